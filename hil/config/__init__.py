@@ -1,0 +1,1 @@
+"""Bench files: their schema, and how they are found, merged and checked."""

@@ -1,0 +1,213 @@
+"""The description of a plant: named signals, parameters, faults and its equations."""
+
+from __future__ import annotations
+
+import keyword
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from difflib import get_close_matches
+from typing import Any
+
+Equations = Callable[[Any, Any, Any], Any]
+
+
+class ModelError(ValueError):
+    """A plant is described or used wrongly."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    _: KW_ONLY
+    description: str = ""
+
+    @property
+    def span(self) -> float:
+        return self.high - self.low
+
+
+@dataclass(frozen=True, kw_only=True)
+class State(Quantity):
+    """A state, held within its range. `disturbance` is its random walk, as an sd per √s."""
+
+    initial: float = 0.0
+    disturbance: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Input(Quantity):
+    """An actuator. It rests at `nominal` when nothing drives it, and `safe` on the way out."""
+
+    nominal: float = 0.0
+    safe: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output(Quantity):
+    """A sensor, with the sd of its noise."""
+
+    noise: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Quantity):
+    value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fault(Quantity):
+    """A parameter that is 0 in health. `typical` is the size to expect before seeing any data."""
+
+    typical: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plant:
+    """A plant, written once for the simulator, every filter, calibration and isolation.
+
+    `dynamics(x, u, p)` returns the states' rates of change per second, or the next state if
+    `discrete`. `measure(x, u, p)` returns the outputs; without it, each output is the state of
+    its name. `x`, `u` and `p` are named tuples, and `p` holds parameters and process faults.
+
+    Every plant also has trims, all 0 by default, which its equations never mention::
+
+        delivered = (1 + gain_u) * clip(command + offset_u), lagging by lag_u seconds
+        reading   = (1 + gain_y) * y + bias_y
+    """
+
+    name: str
+    states: Sequence[State]
+    outputs: Sequence[Output]
+    dynamics: Equations
+    inputs: Sequence[Input] = ()
+    parameters: Sequence[Parameter] = ()
+    faults: Sequence[Fault] = ()
+    measure: Equations | None = None
+    discrete: bool = False
+    max_step: float = 1.0
+    trims: Sequence[tuple[str, float]] = ()
+
+    def __post_init__(self) -> None:
+        tags = [*self.inputs, *self.outputs]
+        for group in (self.states, tags, [*self.parameters, *self.faults]):
+            _check_names(self.name, [quantity.name for quantity in group])
+        for quantity in (*self.states, *tags, *self.parameters, *self.faults):
+            if not quantity.low < quantity.high:
+                raise ModelError(f"plant {self.name}: {quantity.name} needs low < high")
+        if not self.states or not self.outputs or not self.max_step > 0:
+            raise ModelError(f"plant {self.name} needs a state, an output and max_step > 0")
+        unmatched = {y.name for y in self.outputs} - {x.name for x in self.states}
+        if self.measure is None and unmatched:
+            raise ModelError(
+                f"plant {self.name}: output {min(unmatched)} is not a state; "
+                "give the plant a `measure` function"
+            )
+
+    @property
+    def trim_parameters(self) -> list[Parameter]:
+        """The trims, in the order in which the kernels read them."""
+        values = dict(self.trims)
+
+        def trim(name: str, unit: str, low: float, high: float) -> Parameter:
+            return Parameter(name, unit, low, high, value=values.get(name, 0.0))
+
+        return [
+            *(trim(f"gain_{u.name}", "", -1.0, 1.0) for u in self.inputs),
+            *(trim(f"offset_{u.name}", u.unit, -u.span, u.span) for u in self.inputs),
+            *(trim(f"lag_{u.name}", "s", 0.0, math.inf) for u in self.inputs),
+            *(trim(f"gain_{y.name}", "", -1.0, 1.0) for y in self.outputs),
+            *(trim(f"bias_{y.name}", y.unit, -y.span, y.span) for y in self.outputs),
+        ]
+
+    @property
+    def process_faults(self) -> list[Fault]:
+        """The declared faults that the equations themselves take."""
+        trims = {trim.name for trim in self.trim_parameters}
+        return [fault for fault in self.faults if fault.name not in trims]
+
+    @property
+    def fault_library(self) -> list[Fault]:
+        """What a diagnoser looks for: declared faults, actuator offsets and sensor biases.
+
+        Declare `offset_u`, `bias_y` or a `gain_` as a fault to give it your own typical size.
+        """
+        implied = [
+            *(_either_way("offset", u, 0.07, abs(u.nominal) / 10) for u in self.inputs),
+            *(_either_way("bias", y, 0.025, 15 * y.noise) for y in self.outputs),
+        ]
+        declared = {fault.name for fault in self.faults}
+        return [*self.faults, *(fault for fault in implied if fault.name not in declared)]
+
+    @property
+    def all_parameters(self) -> dict[str, Parameter]:
+        """Everything that can be set or estimated: parameters, process faults, then trims."""
+        healthy = [Parameter(f.name, f.unit, f.low, f.high, value=0.0) for f in self.process_faults]
+        return {p.name: p for p in (*self.parameters, *healthy, *self.trim_parameters)}
+
+    def adjusted(
+        self,
+        *,
+        parameters: Mapping[str, float] | None = None,
+        noise: Mapping[str, float] | None = None,
+        disturbance: Mapping[str, float] | None = None,
+        initial: Mapping[str, float] | None = None,
+    ) -> Plant:
+        """A copy with other parameters or trims, sensor noise, disturbances or initial states."""
+        values, noise = parameters or {}, noise or {}
+        disturbance, initial = disturbance or {}, initial or {}
+        settable = {p.name: p for p in (*self.parameters, *self.trim_parameters)}
+        require_known("parameter", values, settable)
+        require_known("output", noise, [y.name for y in self.outputs])
+        require_known("state", [*disturbance, *initial], [x.name for x in self.states])
+        for name, value in values.items():
+            if not settable[name].low <= value <= settable[name].high:
+                low, high = settable[name].low, settable[name].high
+                raise ModelError(f"parameter {name} = {value:g} must be from {low:g} to {high:g}")
+        own = {p.name for p in self.parameters}
+        trims = dict(self.trims) | {k: v for k, v in values.items() if k not in own}
+        return replace(
+            self,
+            parameters=[replace(p, value=values.get(p.name, p.value)) for p in self.parameters],
+            outputs=[replace(y, noise=noise.get(y.name, y.noise)) for y in self.outputs],
+            states=[
+                replace(
+                    x,
+                    initial=initial.get(x.name, x.initial),
+                    disturbance=disturbance.get(x.name, x.disturbance),
+                )
+                for x in self.states
+            ],
+            trims=tuple(trims.items()),
+        )
+
+
+def require_known(kind: str, names: Collection[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            close = get_close_matches(name, list(known), n=1)
+            fix = f"did you mean '{close[0]}'?" if close else f"it has {', '.join(known)}"
+            raise ModelError(f"the plant has no {kind} '{name}'; {fix}")
+
+
+def _either_way(kind: str, signal: Quantity, share_of_span: float, unbounded: float) -> Fault:
+    span = signal.span
+    return Fault(
+        f"{kind}_{signal.name}",
+        signal.unit,
+        -span,
+        span,
+        typical=share_of_span * span if math.isfinite(span) else unbounded or 1.0,
+        description=f"{kind.capitalize()} on {signal.name}",
+    )
+
+
+def _check_names(plant: str, names: list[str]) -> None:
+    for name in names:
+        if not name.isidentifier() or name.startswith("_") or keyword.iskeyword(name):
+            raise ModelError(f"plant {plant}: '{name}' must be a name like h1 or pipe_area")
+        if names.count(name) > 1:
+            raise ModelError(f"plant {plant}: '{name}' stands twice; rename one")
