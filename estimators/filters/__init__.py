@@ -1,0 +1,1 @@
+"""Recursive state estimators, with one interface."""
