@@ -67,10 +67,10 @@ class ParitySpace:
     ) -> ParitySpace:
         """Finds the relations in healthy data by a singular value decomposition (algorithm 2.2).
 
-        `order` is the number of states, chosen by `select_order` if not given. `standardise`
-        weighs each output by its spread; turn it off if they all have the same noise. Windows with
-        a missing value are left out. Under feedback the inputs need a dither of their own, or the
-        relations found are the controller's.
+        `order` is the number of states, chosen from the singular values if not given; that
+        needs a horizon of at least order / outputs. `standardise` weighs each output by its spread;
+        turn it off if they all have the same noise. Windows with a missing value are left out.
+        Under feedback the inputs need a dither, or the relations found are the controller's.
         """
         y, u = as_record(y, u)
         outputs, inputs = y.shape[1], u.shape[1]
@@ -92,7 +92,7 @@ class ParitySpace:
         free = (read - commanded @ response) / math.sqrt(len(data))
         _, singular_values, basis = np.linalg.svd(free, full_matrices=False)
         if order is None:
-            order = select_order(singular_values, most=horizon * outputs or outputs - 1)
+            order = _select_order(singular_values, basis, outputs)
         if not 0 <= order < split:
             raise EstimationError(
                 f"order {order} leaves no parity relation; give one from 0 to {split - 1}, "
@@ -157,9 +157,14 @@ class ParitySpace:
         return squares
 
 
-def select_order(singular_values: ArrayLike, most: int) -> int:
+def _select_order(singular_values: Array, basis: Array, outputs: int) -> int:
     """The number of singular values above the last clear gap, or above the widest if none is."""
-    values = _above_rounding(np.asarray(singular_values, dtype=np.float64))[: most + 1]
+    values = _above_rounding(singular_values)
+    exact = values > singular_values
+    if np.linalg.matrix_rank(basis[exact, -outputs:], tol=1e-6) < outputs:
+        # Constant or copied channels, not a system free of noise: their gap marks no order.
+        values = values[~exact]
+    values = values[: (len(basis) - outputs or outputs - 1) + 1]
     gaps = values[:-1] / values[1:]
     if not len(gaps):
         return 0
