@@ -1,0 +1,8 @@
+"""Logs as people save them: delimited text, serial captures, LabVIEW, Excel and MATLAB."""
+
+from drivers.logs.log import Log
+from drivers.logs.matching import match_tags
+from drivers.logs.options import ReadOptions
+from drivers.logs.reader import read_log
+
+__all__ = ["Log", "ReadOptions", "match_tags", "read_log"]

@@ -1,0 +1,72 @@
+"""Finds a bench's tags among a log's columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from drivers.errors import InputError, unknown
+from drivers.link import Tag
+from drivers.logs.log import Floats, Log
+from drivers.logs.names import key, split_suffix, split_unit
+from drivers.logs.units import parse_unit
+
+
+def match_tags(log: Log, tags: Iterable[Tag], mapping: Mapping[str, str] | None = None) -> Log:
+    """The log with a column for each tag, under the tag's name and in its unit.
+
+    `mapping` gives the columns of tags that are not named alike. Sensors and actuators must be
+    found; other tags are left out if the log lacks them.
+    """
+    wanted = {tag.name: tag for tag in tags}
+    mapping = mapping or {}
+    for name in mapping:
+        if name not in wanted:
+            raise InputError(f"--map: {unknown('tag', name, wanted)}")
+    columns, notes, absent = {}, list(log.notes), []
+    for name, tag in wanted.items():
+        column = log.find(mapping[name]) if name in mapping else _named_like(log, name)
+        if column is not None:
+            columns[name] = _in_unit_of(tag, log, column, notes)
+        elif tag.role in ("sensor", "actuator"):
+            absent.append(name)
+    if absent:
+        raise InputError(
+            f"{log.source}: no column for {', '.join(absent[:10])}; its columns are "
+            f"{', '.join(list(log.columns)[:20])}. Name one with --map {absent[0]}=COLUMN"
+        )
+    units = {name: wanted[name].unit for name in columns}
+    return replace(log, columns=columns, units=units, texts={}, notes=tuple(notes))
+
+
+def _named_like(log: Log, tag: str) -> str | None:
+    if tag in log.columns:
+        return tag
+    for bare in (str, lambda name: split_suffix(split_unit(name)[0])[0]):
+        found = [name for name in log.columns if key(bare(name)) == key(tag)]
+        if len(found) > 1:
+            raise InputError(
+                f"{log.source}: both '{found[0]}' and '{found[1]}' could be {tag}; "
+                f"choose with --map {tag}=COLUMN"
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def _in_unit_of(tag: Tag, log: Log, column: str, notes: list[str]) -> Floats:
+    values = log[column]
+    unit = log.units.get(column) or (split_suffix(column)[1] if column != tag.name else "")
+    if not unit or not tag.unit or unit == tag.unit:
+        return values
+    given, wanted = parse_unit(unit), parse_unit(tag.unit)
+    if given is None or wanted is None:
+        notes.append(f"'{column}' is in {unit}, which is taken to be the same as {tag.unit}.")
+        return values
+    if given.dimension != wanted.dimension:
+        raise InputError(
+            f"{log.source}: column '{column}' is in {unit}, which does not convert to the "
+            f"{tag.unit} of {tag.name}; if its heading is wrong, give --unit '{column}={tag.unit}'"
+        )
+    notes.append(f"'{column}' is converted from {unit} to {tag.unit}.")
+    return values * (given.scale / wanted.scale) + (given.zero - wanted.zero) / wanted.scale

@@ -1,0 +1,44 @@
+"""Column headings: their names and units, and comparing them as a person would."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+from drivers.logs.units import parse_unit
+
+_SQUARE = re.compile(r"\[([^\[\]]*)\]")
+_ROUND = re.compile(r"(.+?)\s*\(([^()]*)\)")
+_SUFFIX = re.compile(r"[\s_,/]+(?:in[ _])?")
+
+
+def key(name: str) -> str:
+    """A name without its case, accents, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def words(name: str) -> list[str]:
+    """The words of `Elapsed time`, `elapsed_time` or `ElapsedTime`, as keys."""
+    return [key(word) for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name) if word]
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """Takes the unit from `h1 [cm]` or `h1 (cm)`. One in the middle of a name stays there too."""
+    heading = " ".join(heading.split())
+    square = [match for match in _SQUARE.finditer(heading) if not match[1].isdigit()]
+    if square and square[-1].start() > 0:
+        last = square[-1]
+        name = heading[: last.start()].rstrip(" _") if last.end() == len(heading) else heading
+        return name, last[1].strip()
+    match = _ROUND.fullmatch(heading)
+    if match and (parse_unit(match[2]) or re.search(r"[/°%^³²]|^-$", match[2])):
+        return match[1].rstrip("_"), match[2].strip()
+    return heading, ""
+
+
+def split_suffix(name: str) -> tuple[str, str]:
+    """Takes a known unit from the end of `h1_mm`, `q1 in l/min` or `T / °C`."""
+    for gap in _SUFFIX.finditer(name):
+        if gap.start() > 0 and parse_unit(name[gap.end() :]):
+            return name[: gap.start()], name[gap.end() :]
+    return name, ""

@@ -1,0 +1,1 @@
+"""Runs a bench's nodes over a recorded log."""
