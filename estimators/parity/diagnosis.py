@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,7 +19,7 @@ class ParityDiagnoser:
     """Alarms when a residual, averaged over `average` samples, passes its threshold (eq 3.32).
 
     The alarm ends after `recovery` samples below the thresholds. While it lasts, an adaptive
-    generator is held still, as it would otherwise learn the fault and call it normal.
+    generator is held as it was shortly before, or it would learn the fault and call it normal.
     """
 
     def __init__(
@@ -38,12 +40,14 @@ class ParityDiagnoser:
         self.generator, self.thresholds, self.bank = generator, limits, bank
         self._average = MovingAverage(average, (count,))
         self._recovery = recovery
+        self._past: deque[Array] = deque(maxlen=3 * average)
         self.restart()
 
     def restart(self) -> None:
         """Ends any alarm and forgets the past samples, but not what the generator has learnt."""
         self.generator.restart()
         self._average.clear()
+        self._past.clear()
         self._alarm_left = 0
 
     @property
@@ -70,12 +74,12 @@ class ParityDiagnoser:
         return shares
 
     def _residuals(self, y: ArrayLike, u: ArrayLike | None) -> Array:
-        if not (self.alarm and isinstance(self.generator, AdaptiveGenerator)):
-            return self.generator.step(y, u)
-        held = self.generator.theta
-        residuals = self.generator.step(y, u)
-        self.generator.theta = held
-        return residuals
+        if isinstance(self.generator, AdaptiveGenerator):
+            if self.alarm:
+                self.generator.theta = self._past[0]
+                self._past.clear()
+            self._past.append(self.generator.theta)
+        return self.generator.step(y, u)
 
 
 def healthy_thresholds(
