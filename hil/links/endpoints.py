@@ -1,0 +1,55 @@
+"""Where a soft PLC can be reached. An endpoint can be pickled and sent to another process."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from drivers import Link, Tag
+
+if TYPE_CHECKING:
+    from drivers.address import Address
+    from drivers.serial_port import SerialLine
+
+TIMEOUT = 5.0
+"""Seconds for one exchange with our own server, with room for a busy machine."""
+
+
+class Endpoint(Protocol):
+    def connect(self) -> Link:
+        """A fresh client for the operator's tags. Raises `LinkError`."""
+
+
+@dataclass(frozen=True)
+class ModbusEndpoint:
+    tags: Mapping[str, Tag]
+    target: Address | SerialLine
+    timeout: float = TIMEOUT
+
+    def connect(self) -> Link:
+        from drivers.modbus.client import BenchClient
+        from drivers.modbus.wire import Wire
+
+        return BenchClient(Wire(self.target, self.timeout), self.tags)
+
+
+@dataclass(frozen=True)
+class PtyEndpoint:
+    """An RTU line has room for one client, so each takes the first of these that is free."""
+
+    tags: Mapping[str, Tag]
+    paths: tuple[str, ...]
+
+    def connect(self) -> Link:
+        from drivers import LinkError
+        from drivers.modbus.client import BenchClient
+        from drivers.modbus.wire import Wire
+        from drivers.serial_port import PortUnavailable, SerialLine
+
+        for path in self.paths:
+            try:
+                return BenchClient(Wire(SerialLine(path), TIMEOUT, bus=False), self.tags)
+            except PortUnavailable:
+                continue
+        raise LinkError(f"none of the {len(self.paths)} Modbus RTU lines for nodes is free")

@@ -1,0 +1,135 @@
+"""All of a soft PLC's servers, started and stopped together."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Self
+
+from drivers import InputError, Link
+from drivers.address import Address
+from drivers.errors import unknown
+from hil.config.servers import ServerSettings
+from hil.links.endpoints import Endpoint, ModbusEndpoint, PtyEndpoint
+
+if TYPE_CHECKING:
+    from drivers.modbus.units import Unit
+
+PTY = "pty"
+_NODE_LINES = 16
+
+
+class Servers:
+    """Serves an operator's link, and an instructor's where the settings allow it.
+
+    `modbus` and `opcua` are `HOST:PORT`, where port 0 picks a free one; `serial` is a device or
+    `pty`. The servers are ready when the constructor returns.
+    """
+
+    def __init__(
+        self,
+        operator: Link,
+        instructor: Link | None,
+        settings: ServerSettings,
+        *,
+        simulated: bool,
+        modbus: str | None = None,
+        opcua: str | None = None,
+        serial: str | None = None,
+    ) -> None:
+        self.addresses: dict[str, str] = {}
+        self.exposure: list[str] = []
+        """What others can now reach, in sentences for the user."""
+        self._operator = operator
+        self._instructor = None if settings.instructor == "off" else instructor
+        self._settings = settings
+        self._simulated = simulated
+        self._tags = dict(operator.tags)
+        self._endpoints: dict[str, Endpoint] = {}
+        self._running = ExitStack()
+        try:
+            if modbus is not None:
+                self._serve_tcp(Address.parse(modbus))
+            if serial is not None:
+                self._serve_rtu(serial)
+        except BaseException:
+            self.close()
+            raise
+
+    def publish(self) -> None:
+        """Tells OPC UA's subscribers of a new scan. Reads need no telling. Never blocks."""
+
+    def endpoint(self, link: str) -> Endpoint:
+        """How a node reaches the operator's tags over `modbus-tcp`, `modbus-rtu` or `opcua`."""
+        if link == "modbus-rtu" and link not in self._endpoints:
+            self._endpoints[link] = self._lines_for_nodes()
+        if link not in self._endpoints:
+            raise InputError(unknown("running server", link, self._endpoints))
+        return self._endpoints[link]
+
+    def close(self) -> None:
+        self._running.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _open_instructor(self, *, local: bool) -> Link | None:
+        """The instructor's link, if it may be served where nobody logs in."""
+        allowed = self._settings.instructor == "on" or (self._simulated and local)
+        return self._instructor if allowed else None
+
+    def _units(self, instructor: Link | None) -> dict[int, Unit]:
+        from drivers.modbus.layout import INSTRUCTOR_UNIT, OPERATOR_UNIT
+        from drivers.modbus.units import Unit
+
+        links = {OPERATOR_UNIT: self._operator, INSTRUCTOR_UNIT: instructor}
+        return {unit_id: Unit(link, unit_id) for unit_id, link in links.items() if link}
+
+    def _serve_tcp(self, address: Address) -> None:
+        from drivers.modbus.tcp_server import TcpServer
+
+        instructor = self._open_instructor(local=address.is_loopback)
+        server = TcpServer(self._units(instructor), address, self._settings.max_modbus_clients)
+        self._running.callback(server.close)
+        self.addresses["modbus"] = str(server.address)
+        self._endpoints["modbus-tcp"] = ModbusEndpoint(self._tags, server.address.from_here())
+        if not address.is_loopback:
+            self._expose(f"Modbus TCP on {server.address}", instructor)
+
+    def _serve_rtu(self, port: str) -> None:
+        from drivers.modbus.rtu_server import RtuServer
+        from drivers.serial_port import SerialLine
+
+        settings = self._settings
+        line = SerialLine(port, settings.baud, settings.parity, settings.stop_bits)
+        instructor = self._open_instructor(local=port == PTY)
+        server = RtuServer(self._units(instructor), None if port == PTY else line)
+        self._running.callback(server.close)
+        self.addresses["serial"] = server.path
+        if port != PTY:
+            self._expose(f"Modbus RTU on {line}", instructor)
+
+    def _lines_for_nodes(self) -> Endpoint:
+        from concurrent.futures import ThreadPoolExecutor
+
+        from drivers.modbus.rtu_server import RtuServer
+
+        units, lines = self._units(None), list[RtuServer]()
+
+        @self._running.callback
+        def close_together() -> None:
+            with ThreadPoolExecutor(_NODE_LINES) as pool:
+                list(pool.map(RtuServer.close, lines))
+
+        lines.extend(RtuServer(units, None) for _ in range(_NODE_LINES))
+        return PtyEndpoint(self._tags, tuple(line.path for line in lines))
+
+    def _expose(self, server: str, instructor: Link | None) -> None:
+        writable = [tag.name for tag in self._tags.values() if tag.writable]
+        powers = "read every tag" + (f" and write {', '.join(writable)}" if writable else "")
+        plant = "" if self._simulated else " of the real plant"
+        self.exposure.append(f"{server} has no login: whoever reaches it can {powers}{plant}.")
+        if instructor:
+            self.exposure.append(f"{server} also lets them see the truth and inject faults.")
