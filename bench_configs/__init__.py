@@ -1,0 +1,1 @@
+"""The shipped benches, as commented TOML files."""

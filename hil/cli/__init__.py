@@ -1,0 +1,1 @@
+"""The `hil` command: a thin face over the Python API."""

@@ -1,0 +1,75 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from hil.config.bench import Bench
+
+BenchArgument = Annotated[
+    str, Argument(metavar="BENCH", help="A shipped bench's name (see hil list) or a TOML file.")
+]
+JsonOption = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+SetOption = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key of the bench.")
+]
+FaultOption = Annotated[
+    list[str] | None,
+    Option(
+        "--fault",
+        metavar="NAME=SIZE@START[..END][~RAMP]",
+        help="Inject this in place of the bench's faults; repeatable. 'none' runs healthy.",
+    ),
+]
+SeedOption = Annotated[int | None, Option("--seed", metavar="N", min=0, help="The random seed.")]
+DurationOption = Annotated[float | None, Option("--duration", metavar="S", help="Plant seconds.")]
+OutOption = Annotated[
+    Path | None, Option("--out", metavar="DIR", help="Where to write; by default under runs/.")
+]
+PortOption = Annotated[str | None, Option("--port", metavar="DEVICE", help="A rig's serial port.")]
+SpeedOption = Annotated[
+    str | None, Option("--speed", metavar="X|max", help="X times real time, or max for lockstep.")
+]
+LinkOption = Annotated[
+    str,
+    Option("--link", metavar="inproc|modbus-tcp|modbus-rtu|opcua", help="How nodes reach the PLC."),
+]
+ModbusOption = Annotated[
+    str | None, Option("--modbus", metavar="HOST:PORT", help="Serve Modbus TCP; port 0 picks one.")
+]
+OpcuaOption = Annotated[
+    str | None, Option("--opcua", metavar="HOST:PORT", help="Serve OPC UA; port 0 picks one.")
+]
+
+
+def bench_from(
+    bench: str,
+    settings: Sequence[str] | None = None,
+    *,
+    faults: Sequence[str] | None = None,
+    seed: int | None = None,
+    duration: float | None = None,
+    port: str | None = None,
+) -> Bench:
+    """The bench as the shared options leave it."""
+    from drivers import InputError
+    from hil.config.faults import parse_faults
+    from hil.config.loading import load_bench
+
+    flags = {"seed": seed, "duration": duration}
+    given = [f"{key}={value}" for key, value in flags.items() if value is not None]
+    loaded = load_bench(bench, [*(settings or ()), *given])
+    if port is not None:
+        if loaded.device is None:
+            raise InputError(
+                f"--port is for a rig, and {loaded.name} has no [device]; see hil list"
+            )
+        loaded = loaded.model_copy(
+            update={"device": loaded.device.model_copy(update={"port": port})}
+        )
+    return loaded.model_copy(update={"faults": parse_faults(faults)}) if faults else loaded

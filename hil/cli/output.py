@@ -1,0 +1,77 @@
+"""Results go to standard output, progress to standard error. Users' text is never markup."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.table import Table
+
+
+def print_json(document: Any) -> None:
+    """On one line, with null for any number that does not exist."""
+    print(json.dumps(_finite(document)), flush=True)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def stdout() -> Console:
+    return _console(stderr=False)
+
+
+def stderr() -> Console:
+    return _console(stderr=True)
+
+
+def _console(stderr: bool) -> Console:
+    from rich.console import Console
+
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200  # a file or a pipe has no edge to wrap at
+    return console
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None) -> Table:
+    from rich import box
+    from rich.table import Table
+
+    result = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
+    for header in headers:
+        result.add_column(header, overflow="fold")
+    for row in rows:
+        result.add_row(*("–" if cell is None else str(cell) for cell in row))
+    return result
+
+
+@contextmanager
+def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the amount done. Off a terminal, it prints each quarter."""
+    from rich.progress import Progress
+
+    console = stderr()
+    if console.is_terminal:
+        with Progress(console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(description.replace("[", r"\["), total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    printed = 0
+
+    def show(done: float) -> None:
+        nonlocal printed
+        if total and (quarter := int(4 * done / total)) > printed:
+            printed = quarter
+            console.print(f"{description}: {min(done / total, 1):.0%}")
+
+    yield show

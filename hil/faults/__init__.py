@@ -1,0 +1,1 @@
+"""What can go wrong, and the injector that makes it so."""

@@ -1,0 +1,43 @@
+"""What sensor and actuator faults do to values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from hil.faults.catalogue import FaultType, Kind
+from hil.randomness import stream
+
+_ORDER = ("gain", "bias", "offset", "noise", "stuck", "dropout")
+
+
+class SignalFaults:
+    """Applies the faults of one kind, `sensor` or `actuator`. Call it on every scan."""
+
+    def __init__(self, catalogue: Mapping[str, FaultType], kind: Kind, seed: int) -> None:
+        self._faults = {
+            name: (_ORDER.index(fault.effect), fault.effect, fault.target, name)
+            for name, fault in catalogue.items()
+            if fault.kind == kind
+        }
+        self._random = stream(seed, f"{kind} faults")
+        self._held: dict[str, float] = {}
+
+    def apply(self, values: dict[str, float], sizes: Mapping[str, float]) -> None:
+        """Changes `values` in place. A lost reading becomes NaN."""
+        if not sizes and not self._held:
+            return
+        held, self._held = self._held, {}
+        for _, effect, tag, name in sorted(self._faults[n] for n in sizes if n in self._faults):
+            size = sizes[name]
+            match effect:
+                case "gain":
+                    values[tag] *= 1 + size
+                case "bias" | "offset":
+                    values[tag] += size
+                case "noise":
+                    values[tag] += size * self._random.standard_normal()
+                case "stuck":
+                    values[tag] = self._held[tag] = held.get(tag, values[tag])
+                case "dropout" if self._random.random() < size:
+                    values[tag] = math.nan

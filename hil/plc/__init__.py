@@ -1,0 +1,1 @@
+"""The soft PLC, and the simulation that it can stand in front of."""

@@ -1,0 +1,58 @@
+"""The tags through which a foreign program gives its verdict and keeps in lockstep."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from drivers import Tag
+from drivers.link import DataType
+from hil.config.bench import Bench
+from hil.nodes.node import Diagnosis
+from plants import Plant
+
+FOREIGN = "foreign"
+
+
+@dataclass(frozen=True)
+class ForeignOptions:
+    """The keys of a `type = "foreign"` node."""
+
+    command: tuple[str, ...] = ()
+    """Starts the program. Without it, the bench waits for somebody else to."""
+    link: Literal["modbus-tcp", "opcua"] = "modbus-tcp"
+    address: str = "127.0.0.1:0"
+
+
+def mailbox_tags(bench: Bench, plant: Plant | None) -> dict[str, Tag]:
+    faults = [fault.name for fault in plant.fault_library] if plant else []
+
+    def tag(name: str, kind: DataType, description: str) -> Tag:
+        return Tag(name, role="status", writable=True, type=kind, description=description)
+
+    tags = []
+    for node, settings in bench.nodes.items():
+        if settings.type == FOREIGN:
+            tags += [
+                tag(f"{node}.done", "uint32", "The scan just answered; write it last"),
+                tag(f"{node}.alarm", "bool", "Something is wrong"),
+                *(
+                    tag(f"{node}.rank.{name}", "float32", "1 for the likeliest, 0 if ruled out")
+                    for name in (*faults, "unknown", "link")
+                ),
+                *(tag(f"{node}.size.{name}", "float32", "Estimated size") for name in faults),
+            ]
+    return {tag.name: tag for tag in tags}
+
+
+def read_verdict(node: str, values: Mapping[str, float]) -> Diagnosis:
+    """Faults of equal rank are one combination."""
+    ranked: dict[float, list[str]] = {}
+    for tag, rank in values.items():
+        if rank > 0 and tag.startswith(f"{node}.rank."):
+            ranked.setdefault(rank, []).append(tag.rpartition(".")[2])
+    named = (name for names in ranked.values() for name in names)
+    sizes = {name: size for name in named if (size := values.get(f"{node}.size.{name}"))}
+    candidates = ["+".join(sorted(ranked[rank])) for rank in sorted(ranked)]
+    return Diagnosis(bool(values[f"{node}.alarm"]), candidates, sizes=sizes)

@@ -1,0 +1,83 @@
+"""The one clock: it says when each scan is due, and measures how late it was."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+_LONGEST_NAP = 0.05
+_BINS_PER_DOUBLING = 32
+
+
+class Scheduler:
+    """Paced at `speed` times real time on absolute deadlines, or in lockstep if it is None.
+
+    After an overrun a simulation catches up, so its times are always whole periods. With
+    `real_time`, missed scans are skipped and the time handed on is the measured one.
+    """
+
+    def __init__(
+        self,
+        period: float,
+        speed: float | None = None,
+        *,
+        real_time: bool = False,
+        clock: Callable[[], float] = time.perf_counter,
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
+        self._period, self._speed, self._real_time = period, speed, real_time
+        self._clock, self._sleep = clock, sleep
+        self._slot = 0
+        self._origin: float | None = None
+        self._lateness: Counter[int] = Counter()  # logarithmic bins keep its size bounded
+        self.scans = self.overruns = 0
+        self.stopped = False
+
+    @property
+    def due(self) -> float:
+        """The plant time of the next scan, which is also where the last one's interval ends."""
+        return round(self._slot * self._period, 9)
+
+    def ticks(self, until: float = math.inf) -> Iterator[float]:
+        """Waits for each scan due before `until` and yields its time. Ends if `stopped` is set."""
+        while self.due < until and not self.stopped:
+            now = self.due if self._speed is None else self._wait(self._speed)
+            if self.stopped:
+                return
+            self._slot += 1
+            self.scans += 1
+            yield now
+
+    def timing(self) -> dict[str, float | None]:
+        return {
+            "scans": self.scans,
+            "overruns": self.overruns,
+            "lateness_p50_ms": self._lateness_ms(0.5),
+            "lateness_p99_ms": self._lateness_ms(0.99),
+        }
+
+    def _wait(self, speed: float) -> float:
+        arrived = self._clock()
+        if self._origin is None:
+            self._origin = arrived
+        deadline = self._origin + self.due / speed
+        while (left := deadline - self._clock()) > 0 and not self.stopped:
+            self._sleep(min(left, _LONGEST_NAP))
+        late = max(-left, 0.0)
+        self._lateness[round(math.log2(max(late, 1e-6)) * _BINS_PER_DOUBLING)] += 1
+        if self.scans and (arrived > deadline or late > self._period / speed):
+            self.overruns += 1
+        if not self._real_time:
+            return self.due
+        measured = round(self.due + late, 3)
+        self._slot += round(late / self._period)
+        return measured
+
+    def _lateness_ms(self, share: float) -> float | None:
+        left = share * self._lateness.total()
+        for level, count in sorted(self._lateness.items()):
+            if (left := left - count) <= 0:
+                return round(1e3 * 2.0 ** (level / _BINS_PER_DOUBLING), 3)
+        return None

@@ -1,0 +1,1 @@
+"""One scorer for nodes, foreign programs and trainees."""
