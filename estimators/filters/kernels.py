@@ -147,7 +147,7 @@ def ekf_predict(
     jacobian: Array,
 ) -> None:
     """Moves z and P on by `dt`, with `noise` the covariance added per second. Writes F."""
-    advance_jacobian(layout, theta, state.copy(), u, dt, state, jacobian)
+    advance_jacobian(layout, theta, state, u, dt, state, jacobian)
     propagate(covariance, jacobian, noise, dt)
 
 

@@ -10,21 +10,21 @@ import ctypes
 import logging
 import math
 from collections import namedtuple
-from collections.abc import Callable
 from functools import cache
 from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
-from numba import literal_unroll, types
-from numba.extending import intrinsic, overload, register_jitable
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
 
+from plants.model.native import INLINED, POINTER
 from plants.model.plant import Equations
 
 Names = tuple[str, ...]
 
-_POINTER = types.CPointer(types.float64)
 _CALLBACK = ctypes.CFUNCTYPE(None, *[ctypes.POINTER(ctypes.c_double)] * 4)
 _registered_helpers: set[FunctionType] = set()
 
@@ -54,18 +54,15 @@ def _c_function(equations: Equations, x: Names, u: Names, p: Names, results: int
 
 def _compile(equations: Equations, classes: list[Any], results: int) -> Any:
     _register_helpers(equations)
-    inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        getattr(equations, "py_func", equations)
-    )
+    inner = numba.njit(**INLINED)(getattr(equations, "py_func", equations))
     states, inputs, parameters = (_tuple_loader(cls) for cls in classes)
+    store, unknown = _storer(results), (math.nan,) * results
 
     def call(x: Any, u: Any, p: Any, out: Any) -> None:
-        # An exception cannot leave a C function, so it has to show as NaN.
-        for i in range(results):
-            out[i] = math.nan
-        _store(inner(states(x), inputs(u), parameters(p)), out, results)
+        store(unknown, out)  # An exception cannot leave a C function, so it has to show as NaN.
+        store(inner(states(x), inputs(u), parameters(p)), out)
 
-    return numba.cfunc(types.void(*[_POINTER] * 4), error_model="numpy")(call)
+    return numba.cfunc(types.void(*[POINTER] * 4), error_model="numpy")(call)
 
 
 def _interpret(equations: Equations, classes: list[Any], results: int) -> Any:
@@ -74,9 +71,11 @@ def _interpret(equations: Equations, classes: list[Any], results: int) -> Any:
             cls(*at[: len(cls._fields)]) for cls, at in zip(classes, (x, u, p), strict=True)
         )
         try:
-            _store(equations(*arguments), out, results)
+            values = np.asarray(equations(*arguments), dtype=float).reshape(results)
         except Exception:  # as in compiled code, the caller sees NaN
-            _store([math.nan] * results, out, results)
+            values = np.full(results, math.nan)
+        for i, value in enumerate(values):
+            out[i] = value
 
     return _CALLBACK(call)
 
@@ -90,7 +89,7 @@ def _register_helpers(function: Any) -> None:
     for helper in referred:
         if isinstance(helper, FunctionType) and helper not in _registered_helpers:
             _registered_helpers.add(helper)
-            register_jitable(error_model="numpy")(helper)
+            register_jitable(**INLINED)(helper)
             _register_helpers(helper)
 
 
@@ -106,29 +105,24 @@ def _tuple_loader(cls: Any) -> Any:
     return intrinsic(lambda typing_context, pointer: (named(pointer), codegen))
 
 
-def _store(values: Any, out: Any, count: int) -> None:
-    for i, value in enumerate(np.ravel(values)[:count]):
-        out[i] = value
+def _storer(count: int) -> Any:
+    """Compiles to code that writes a number, tuple, list or array to a pointer."""
 
-
-def _store_compiled(values, out, count) -> Callable[..., None]:  # type: ignore[no-untyped-def]
-    # numba wants these signatures equal to the letter, annotations included.
-    def scalar(values, out, count):  # type: ignore[no-untyped-def]
-        out[0] = values
-
-    def mixed(values, out, count):  # type: ignore[no-untyped-def]
-        i = 0
-        for value in literal_unroll(values):
-            out[i] = value
-            i += 1  # noqa: SIM113
-
-    def uniform(values, out, count):  # type: ignore[no-untyped-def]
+    def copy(values: Any, out: Any) -> None:
         for i in range(count):
-            out[i] = values[i]
+            out[i] = values[i] if len(values) == count else math.nan
 
-    if isinstance(values, types.Number):
-        return scalar
-    return mixed if isinstance(values, types.Tuple) else uniform
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = signature.args[0]
+        if isinstance(kind, types.BaseTuple) and len(kind) == count:
+            items = list(zip(cgutils.unpack_tuple(builder, args[0]), kind, strict=True))
+        elif isinstance(kind, types.Number) and count == 1:
+            items = [(args[0], kind)]
+        else:
+            context.compile_internal(builder, copy, signature, args)
+            return
+        for i, (value, item_kind) in enumerate(items):
+            cell = builder.gep(args[1], [context.get_constant(types.intp, i)])
+            builder.store(context.cast(builder, value, item_kind, types.float64), cell)
 
-
-overload(_store)(_store_compiled)
+    return intrinsic(lambda typing_context, values, out: (types.void(values, out), codegen))

@@ -1,0 +1,40 @@
+"""What compiled code needs to say, and Python has no words for."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+POINTER = types.CPointer(types.float64)
+INLINED: dict[str, Any] = {
+    "error_model": "numpy",
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+"""Options for a function that is only ever compiled into its callers."""
+
+
+def _stack(typing_context, size):  # type: ignore[no-untyped-def]
+    """`size` floats that last until the calling kernel returns, at no cost and with no checks."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.alloca(ir.DoubleType(), size=args[0])
+
+    return POINTER(types.intp), codegen
+
+
+def _call(typing_context, address, cells, x, u, p, out):  # type: ignore[no-untyped-def]
+    """Calls the C function at `address` on four offsets into `cells`."""
+
+    def codegen(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        c_type = ir.FunctionType(ir.VoidType(), [args[1].type] * 4)
+        function = builder.inttoptr(args[0], c_type.as_pointer())
+        builder.call(function, [builder.gep(args[1], [offset]) for offset in args[2:]])
+
+    return types.void(types.int64, POINTER, *[types.intp] * 4), codegen
+
+
+stack = intrinsic(_stack)
+call = intrinsic(_call)
