@@ -1,0 +1,72 @@
+"""Turns what a caller gives into arrays that kernels can trust, or says what is wrong with it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.errors import EstimationError
+from estimators.filters.square_root import triangularise
+from plants.model import Array
+
+ROUNDING = 1e-10
+
+
+def numbers(what: str, values: ArrayLike, dimensions: int = 0) -> Array:
+    """A fresh array of floats with at least this many dimensions."""
+    try:
+        return np.array(values, dtype=np.float64, order="C", ndmin=dimensions)
+    except (TypeError, ValueError) as error:
+        raise EstimationError(f"the {what} must be an array of numbers: {error}") from None
+
+
+def vector(what: str, values: ArrayLike, names: Sequence[str]) -> Array:
+    array = numbers(what, values, 1)
+    if array.shape != (len(names),):
+        expected = f"one value for each of {', '.join(names)}" if names else "no values"
+        raise EstimationError(f"the {what} has shape {array.shape}; expected {expected}")
+    return array
+
+
+def finite(what: str, array: Array) -> Array:
+    if not np.isfinite(array).all():
+        raise EstimationError(f"the {what} holds NaN or infinity")
+    return array
+
+
+def covariance_root(
+    what: str, values: ArrayLike, names: Sequence[str], *, definite: bool = False
+) -> Array:
+    """L with L L' the covariance, which may be a matrix, its diagonal, or one variance for all."""
+    n, given = len(names), finite(what, numbers(what, values))
+    if given.shape not in ((), (n,), (n, n)):
+        raise EstimationError(
+            f"the {what} has shape {given.shape}; expected a {n} × {n} covariance, or variances "
+            f"for {', '.join(names)}"
+        )
+    matrix = given if given.ndim == 2 else np.eye(n) * given
+    for name, variance in zip(names, np.diag(matrix), strict=True):
+        if variance < 0 or (definite and variance == 0):
+            bound = "above 0" if definite else "0 or more"
+            raise EstimationError(f"the {what} gives {name} variance {variance:g}; must be {bound}")
+    # Judged as correlations, because variances may differ by many orders of magnitude.
+    sd = np.sqrt(np.diag(matrix))
+    scale = np.where(sd > 0, sd, 1.0)
+    correlation = matrix / np.outer(scale, scale)
+    if not np.allclose(correlation, correlation.T, rtol=0, atol=math.sqrt(ROUNDING)):
+        raise EstimationError(f"the {what} is not a covariance: it is not symmetric")
+    strengths, directions = np.linalg.eigh(correlation)
+    if (strengths < (ROUNDING if definite else -ROUNDING)).any():
+        kind = "definite" if definite else "semi-definite"
+        raise EstimationError(f"the {what} is not a covariance: it is not positive {kind}")
+    return lower_root(sd[:, None] * directions * np.sqrt(np.maximum(strengths, 0)))
+
+
+def lower_root(*factors: Array) -> Array:
+    """The lower triangular L with L L' = A A' + B B' + …, where A is square."""
+    block = np.ascontiguousarray(np.concatenate(factors, axis=1))
+    triangularise(block)
+    return block[:, : len(block)].copy()

@@ -1,0 +1,185 @@
+"""The one interface of all filters, and the filter that is composed from a rule and an adaptation."""
+
+from __future__ import annotations
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.errors import EstimationError
+from estimators.filters.adaptations import Adaptation, Prior
+from estimators.filters.arrays import covariance_root, finite, lower_root, numbers, vector
+from estimators.filters.results import Innovation, Track
+from estimators.filters.rules import Linearised, Rule
+from estimators.filters.systems import CompiledSystem, System
+from plants.model import Array, Model, Plant
+
+
+class Estimator(ABC):
+    """Predicts over any `dt`, and updates with whichever channels were measured."""
+
+    @property
+    @abstractmethod
+    def state(self) -> Array:
+        """A copy of the estimate."""
+
+    @property
+    @abstractmethod
+    def covariance(self) -> Array:
+        """A copy of the covariance of the estimate's error."""
+
+    @abstractmethod
+    def predict(self, u: ArrayLike | None = None, dt: float = 1.0) -> None:
+        """Moves `dt` seconds on under the command `u`, which defaults to the last one."""
+
+    @abstractmethod
+    def update(self, y: ArrayLike) -> Innovation:
+        """Takes one reading of each output, NaN where it is missing."""
+
+    def run(self, y: ArrayLike, u: ArrayLike | None = None, dt: ArrayLike = 1.0) -> Track:
+        """Predicts and updates for each row of `y`. `u` and `dt` are those that led up to it."""
+        readings = numbers("measurements", y, 1)
+        commands = [None] * len(readings) if u is None else list(numbers("inputs", u, 1))
+        steps = numbers("dt", dt)
+        steps = steps if steps.ndim else np.full(len(readings), steps)
+        if len(commands) != len(readings) or steps.shape != (len(readings),) or not commands:
+            raise EstimationError(
+                f"a record needs the same number of rows of y, u and dt, and at least one; "
+                f"these have {len(readings)}, {len(commands)} and {steps.size}"
+            )
+        rows = []
+        for reading, command, step in zip(readings, commands, steps.tolist(), strict=True):
+            self.predict(command, step)
+            new = self.update(reading)
+            fit = (new.residual, new.whitened, new.nis, new.log_likelihood)
+            rows.append((self.state, self.covariance, *fit))
+        return Track(*(np.array(column) for column in zip(*rows, strict=True)))
+
+
+class Filter(Estimator):
+    """A square-root Kalman filter: a point `rule` times a covariance `adaptation`.
+
+        z⁻ = E f(z, u)      P⁻ = adapt(cov f(z, u) + Q dt)
+        ν  = y − E h(z⁻)    S  = cov h(z⁻) + R      K = cov(z⁻, h(z⁻)) S⁻¹
+        z  = z⁻ + K ν       P  = P⁻ − K S K'
+
+    Each covariance may be given as a matrix, as its diagonal or as one variance. `process_noise`
+    is Q, per second. `state` and the noises default to what the plant declares. To estimate
+    parameters too, give a `Model(plant, estimate=[...])`.
+    """
+
+    def __init__(
+        self,
+        model: Plant | Model | System,
+        *,
+        covariance: ArrayLike,
+        state: ArrayLike | None = None,
+        process_noise: ArrayLike | None = None,
+        measurement_noise: ArrayLike | None = None,
+        rule: Rule = Linearised(),  # noqa: B008 (frozen)
+        adaptation: Adaptation | None = None,
+    ) -> None:
+        model = Model(model) if isinstance(model, Plant) else model
+        self.system = system = CompiledSystem(model) if isinstance(model, Model) else model
+        declared = system.declared_noise() or (None, None)
+        process_noise = declared[0] if process_noise is None else process_noise
+        measurement_noise = declared[1] if measurement_noise is None else measurement_noise
+        if process_noise is None or measurement_noise is None:
+            raise EstimationError("this model needs both process_noise and measurement_noise")
+        self._disturbance = covariance_root("process noise", process_noise, system.state_names)
+        self._noise = covariance_root(
+            "measurement noise", measurement_noise, system.output_names, definite=True
+        )
+        self._points = rule.points(len(system.state_names))
+        self._report_shape = (len(system.output_names) + 2, len(system.output_names))
+        self._u = system.nominal_input()
+        self._unmeasured_for = 0.0
+        self.adaptation = copy.copy(adaptation)
+        self.reset(system.initial_state() if state is None else state, covariance)
+
+    @property
+    def state(self) -> Array:
+        return self._state.copy()
+
+    @property
+    def covariance(self) -> Array:
+        return self._root @ self._root.T
+
+    @property
+    def input(self) -> Array:
+        """The command last given."""
+        return self._u.copy()
+
+    def reset(self, state: ArrayLike, covariance: ArrayLike) -> None:
+        """Starts again from this estimate."""
+        names = self.system.state_names
+        self._state, self._root = (
+            finite("state", vector("state", state, names)),
+            covariance_root("covariance", covariance, names),
+        )
+
+    def copy(self) -> Self:
+        """A filter that goes on from here without affecting this one."""
+        twin = copy.copy(self)
+        twin._state, twin._root = self._state.copy(), self._root.copy()
+        twin.adaptation = copy.copy(self.adaptation)
+        return twin
+
+    def predict(self, u: ArrayLike | None = None, dt: float = 1.0) -> None:
+        system = self.system
+        command = self._u if u is None else vector("input", u, system.input_names)
+        if not 0 <= dt < math.inf:
+            raise EstimationError(f"dt must be a finite time of 0 s or more, not {dt}")
+        if dt and not system.predict(
+            self._points, self._state, self._root, command, float(dt), self._disturbance
+        ):
+            raise self._diverged("prediction", command)
+        self._u = command
+        self._unmeasured_for += dt
+
+    def update(self, y: ArrayLike) -> Innovation:
+        reading = vector("measurement", y, self.system.output_names)
+        root = self._root if self.adaptation is None else self._adapted(self.adaptation, reading)
+        innovation = self._correct(self._state, root, reading)
+        self._root, self._unmeasured_for = root, 0.0
+        return innovation
+
+    def _correct(self, state: Array, root: Array, reading: Array) -> Innovation:
+        report = np.empty(self._report_shape)
+        nis, log_likelihood = self.system.correct(
+            self._points, state, root, self._u, reading, self._noise, report
+        )
+        if not nis < math.inf:
+            raise self._diverged(f"update with {reading}", self._u)
+        return Innovation(report, nis, log_likelihood)
+
+    def _adapted(self, adaptation: Adaptation, reading: Array) -> Array:
+        measured = np.isfinite(reading)
+        if not measured.any():
+            return self._root
+        factors = adaptation.adapt(
+            Prior(
+                names=self.system.state_names,
+                state=self._state,
+                root=self._root,
+                disturbance=self._disturbance * math.sqrt(self._unmeasured_for),
+                noise=self._noise,
+                reading=reading,
+                measured=measured,
+                innovation=lambda root: self._correct(self.state, root.copy(), reading),
+            )
+        )
+        return lower_root(*factors) if factors else self._root
+
+    def _diverged(self, step: str, command: Array) -> EstimationError:
+        finite("input", command)
+        names = self.system.state_names
+        last = ", ".join(f"{name} = {x:.6g}" for name, x in zip(names, self._state, strict=True))
+        return EstimationError(
+            f"the filter diverged: its {step} is not finite, from {last}; check the model, its "
+            "max_step, the initial state and the noise levels"
+        )
