@@ -10,6 +10,7 @@ from drivers import Link, Tag
 
 if TYPE_CHECKING:
     from drivers.address import Address
+    from drivers.opcua.target import Target
     from drivers.serial_port import SerialLine
 
 TIMEOUT = 5.0
@@ -53,3 +54,17 @@ class PtyEndpoint:
             except PortUnavailable:
                 continue
         raise LinkError(f"none of the {len(self.paths)} Modbus RTU lines for nodes is free")
+
+
+@dataclass(frozen=True)
+class OpcUaEndpoint:
+    tags: Mapping[str, Tag]
+    target: Target
+
+    def connect(self) -> Link:
+        from drivers.opcua.access import node_id
+        from drivers.opcua.client import OpcUaClient
+        from drivers.opcua.target import Variable
+
+        variables = {name: Variable(node_id(name)) for name in self.tags}
+        return OpcUaClient(self.target, self.tags, variables)

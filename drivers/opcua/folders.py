@@ -1,0 +1,155 @@
+"""A link's tags as OPC UA variables, with units, ranges, status codes and time stamps."""
+
+from __future__ import annotations
+
+import math
+from datetime import UTC, datetime, timedelta
+
+from asyncua import Node, Server, ua
+
+from drivers.errors import LinkError, WriteRefused
+from drivers.link import Link, Quality, Sample, Tag
+from drivers.opcua.access import NAMESPACE
+
+Codes = ua.StatusCodes
+
+_VARIANT_TYPES = {
+    "float32": ua.VariantType.Float,
+    "float64": ua.VariantType.Double,
+    "uint32": ua.VariantType.UInt32,
+    "bool": ua.VariantType.Boolean,
+}
+_STATUS = {
+    Quality.GOOD: ua.StatusCode(),
+    Quality.STALE: ua.StatusCode(Codes.UncertainNoCommunicationLastUsableValue),
+    Quality.BAD: ua.StatusCode(Codes.BadSensorFailure),
+}
+_UNECE_CODES = {
+    "mm": "MMT", "cm": "CMT", "m": "MTR", "cm²": "CMK", "m²": "MTK", "s": "SEC", "%": "P1",
+    "cm³/s": "2J", "m³/s": "MQS", "L/s": "G51", "L/min": "L2", "K": "KEL", "°C": "CEL",
+    "V": "VLT", "mA": "4K", "Hz": "HTZ", "Pa": "PAL", "bar": "BAR", "mol/L": "C38",
+}  # fmt: skip
+
+
+def own_id(name: str) -> ua.NodeId:
+    """For folders and methods. The slash keeps them apart from any tag."""
+    return ua.NodeId(f"hil/{name}", NAMESPACE)
+
+
+async def add_object(server: Server, name: str) -> Node:
+    return await server.nodes.objects.add_object(own_id(name), ua.QualifiedName(name, NAMESPACE))
+
+
+def number_in(variant: ua.Variant | None) -> float | None:
+    """A scalar of any numeric type; None for anything else."""
+    value = variant.Value if variant else None
+    return float(value) if isinstance(value, int | float) else None
+
+
+class Folder:
+    """Use it on the server's loop only."""
+
+    def __init__(self, server: Server, link: Link) -> None:
+        self.link = link
+        self.tags = {ua.NodeId(name, NAMESPACE): tag for name, tag in link.tags.items()}
+        self._server = server
+        self._shown: Sample | None = None
+
+    async def create(self, name: str) -> Node:
+        folder = await add_object(self._server, name)
+        for node_id, tag in self.tags.items():
+            await _add_variable(folder, node_id, tag)
+        return folder
+
+    async def refresh(self, scanned_at: float) -> None:
+        """Shows the link's newest sample. Nothing in here yields, so no request sees half of it."""
+        sample = self.link.read()
+        if sample is self._shown:
+            return
+        self._shown = sample
+        stamp = datetime.fromtimestamp(scanned_at, UTC)
+        for node_id, tag in self.tags.items():
+            age = sample.age(tag.name)
+            value = ua.DataValue(
+                _variant(tag, sample[tag.name]),
+                _STATUS[sample.quality(tag.name)],
+                SourceTimestamp=stamp - timedelta(seconds=age) if age else stamp,
+                ServerTimestamp=stamp,
+            )
+            await self._server.write_attribute_value(node_id, value)
+
+    def write(self, item: ua.WriteValue) -> int:
+        """The status code of a client's write. Any numeric type will do, unlike on most PLCs."""
+        tag = self.tags[item.NodeId]
+        if not tag.writable or item.AttributeId != ua.AttributeIds.Value:
+            return Codes.BadNotWritable
+        if item.IndexRange or (item.Value.StatusCode and not item.Value.StatusCode.is_good()):
+            return Codes.BadWriteNotSupported
+        value = number_in(item.Value.Value)
+        return Codes.BadTypeMismatch if value is None else self.set({tag.name: value})
+
+    def set(self, values: dict[str, float]) -> int:
+        try:
+            self.link.check(values)
+        except WriteRefused:
+            return Codes.BadOutOfRange
+        try:
+            self.link.write(values)
+        except WriteRefused:
+            return Codes.BadInvalidState  # A pump in automatic, say.
+        except LinkError:
+            return Codes.BadNoCommunication
+        return Codes.Good
+
+
+def _variant(tag: Tag, value: float) -> ua.Variant:
+    if tag.type == "bool":
+        return ua.Variant(value == 1, ua.VariantType.Boolean)
+    if tag.type == "uint32":
+        return ua.Variant(int(value) if 0 <= value < 2**32 else 0, ua.VariantType.UInt32)
+    return ua.Variant(float(value), _VARIANT_TYPES[tag.type])
+
+
+async def _add_variable(folder: Node, node_id: ua.NodeId, tag: Tag) -> None:
+    has_range = tag.type != "bool" and math.isfinite(tag.high - tag.low)
+    access = ua.AccessLevel.CurrentRead.mask | tag.writable * ua.AccessLevel.CurrentWrite.mask
+    item = ua.AddNodesItem(
+        ParentNodeId=folder.nodeid,
+        ReferenceTypeId=ua.NodeId(ua.ObjectIds.HasComponent),
+        RequestedNewNodeId=node_id,
+        BrowseName=ua.QualifiedName(tag.name, NAMESPACE),
+        NodeClass=ua.NodeClass.Variable,
+        TypeDefinition=ua.NodeId(
+            ua.ObjectIds.AnalogItemType if has_range else ua.ObjectIds.DataItemType
+        ),
+        NodeAttributes=ua.VariableAttributes(
+            DisplayName=ua.LocalizedText(tag.name),
+            Description=ua.LocalizedText(tag.description),
+            Value=_variant(tag, 0.0),
+            DataType=ua.NodeId(_VARIANT_TYPES[tag.type].value),
+            ValueRank=ua.ValueRank.Scalar,
+            AccessLevel=access,
+            UserAccessLevel=access,
+        ),
+    )
+    (added,) = await folder.session.add_nodes([item])
+    added.StatusCode.check()
+    variable = Node(folder.session, node_id)
+    if has_range:
+        await _add_property(variable, tag, "EURange", ua.Range(float(tag.low), float(tag.high)))
+    if tag.unit:
+        await _add_property(variable, tag, "EngineeringUnits", _engineering_units(tag.unit))
+
+
+async def _add_property(variable: Node, tag: Tag, name: str, value: object) -> None:
+    await variable.add_property(own_id(f"{tag.name}/{name}"), ua.QualifiedName(name), value)
+
+
+def _engineering_units(unit: str) -> ua.EUInformation:
+    code = _UNECE_CODES.get(unit)
+    return ua.EUInformation(
+        NamespaceUri="http://www.opcfoundation.org/UA/units/un/cefact",
+        UnitId=int.from_bytes(code.encode()) if code else -1,
+        DisplayName=ua.LocalizedText(unit),
+        Description=ua.LocalizedText(unit),
+    )

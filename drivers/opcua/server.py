@@ -1,0 +1,172 @@
+"""asyncua's server, showing links as folders of variables."""
+
+from __future__ import annotations
+
+import asyncio
+import gc
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from asyncua import Server, ua
+from asyncua.common.connection import TransportLimits
+from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
+
+from drivers.address import Address
+from drivers.background import BackgroundLoop
+from drivers.link import Link
+from drivers.opcua.access import Login
+from drivers.opcua.certificates import Identity, application_uri
+from drivers.opcua.folders import Folder, add_object
+from drivers.opcua.methods import add_fault_methods, add_reset_method
+from drivers.opcua.sessions import Core, Logins
+
+_MAX_CHUNK = 65535
+_MAX_CHUNKS = 4
+_MAX_UNSENT = 2**20
+"""Bytes of replies that may wait for a client that does not read them."""
+
+
+@dataclass(frozen=True)
+class Security:
+    """Basic256Sha256 with signing and encryption, and a login for everyone."""
+
+    identity: Identity
+    logins: Sequence[Login]
+
+
+class OpcUaServer:
+    """Without `security`, anyone may do whatever the links allow."""
+
+    def __init__(
+        self,
+        operator: Link,
+        instructor: Link | None,
+        address: Address,
+        security: Security | None,
+        max_clients: int,
+    ) -> None:
+        address = address.resolved()
+        self._core = Core(Logins(security.logins, None) if security else Logins((), "instructor"))
+        self._core.max_connections = max_clients
+        self._core.max_subscriptions = 8 * max_clients
+        self._server = _Server(self._core, address)
+        self._refresh_due = False
+        self._background = BackgroundLoop("opcua")
+        try:
+            self.address = self._background.run(self._start(operator, instructor, security))
+        except BaseException as error:
+            self._background.close()
+            raise address.cannot_listen(error) if isinstance(error, OSError) else error from None
+        # Collecting the standard address space would hold up a scan for a fifth of a second.
+        gc.freeze()
+
+    def publish(self) -> None:
+        """Call after each scan, from any thread. Without subscribers it only notes the time."""
+        self._core.scanned_at = time.time()
+        if self._core.subscription_service.subscriptions and not self._refresh_due:
+            self._refresh_due = True
+            with suppress(RuntimeError):  # The server has just been closed.
+                self._background.loop.call_soon_threadsafe(self._refresh_soon)
+
+    def close(self) -> None:
+        if not self._background.loop.is_closed():
+            self._background.run(self._server.stop())
+            self._background.close()
+            gc.unfreeze()
+
+    def _refresh_soon(self) -> None:
+        self._refresh_due = False
+        folders = (self._core.plant, self._core.instructor)
+        self._refreshing = asyncio.create_task(self._core.refresh(folders))
+
+    async def _start(
+        self, operator: Link, instructor: Link | None, security: Security | None
+    ) -> Address:
+        server, core = self._server, self._core
+        await server.init()
+        await server.set_application_uri(application_uri("server"))
+        await server.register_namespace("urn:hilbench:tags")
+        core.plant = Folder(server, operator)
+        await core.plant.create("Plant")
+        if "reset" in operator.tags:
+            await add_reset_method(await add_object(server, "Interlocks"), core.plant)
+        if instructor:
+            core.instructor = Folder(server, instructor)
+            await add_fault_methods(await core.instructor.create("Instructor"), core.instructor)
+        if security:
+            await server.load_certificate(security.identity.certificate, "der")
+            await server.load_private_key(security.identity.key, format="pem")
+            server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
+            server.set_identity_tokens([ua.UserNameIdentityToken])
+        else:
+            server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+            server.set_identity_tokens([ua.AnonymousIdentityToken])
+        return await server.listen()
+
+
+class _Server(Server):
+    def __init__(self, core: Core, address: Address) -> None:
+        super().__init__(core)
+        self.name = self.manufacturer_name = "hilbench"
+        self.product_uri = "urn:hilbench"
+        self.application_type = ua.ApplicationType.Server
+        self.limits = TransportLimits(_MAX_CHUNK, _MAX_CHUNK, _MAX_CHUNKS, _MAX_CHUNK * _MAX_CHUNKS)
+        self._address = address
+
+    async def listen(self) -> Address:
+        """As `start`, but with our connections, and with the port known before it is announced."""
+        self.bserver = _Listener(self.iserver, *self._address, self.limits)
+        self.bserver.set_policies(self._policies)
+        await self.bserver.start()
+        address = Address(self._address.host, self.bserver.port)
+        self.set_endpoint(f"opc.tcp://{address}")
+        await self._setup_server_nodes()
+        await self.iserver.start()
+        return address
+
+    async def stop(self) -> None:
+        if clock := self.iserver.time_task:
+            clock.cancel()  # asyncua would sit out the rest of its second.
+            self.iserver.time_task = None
+        for transport in list(self.iserver.asyncio_transports):
+            transport.abort()
+        await super().stop()
+
+
+class _Listener(BinaryServer):
+    def _make_protocol(self) -> OPCUAProtocol:
+        return _Connection(
+            self.iserver, self._policies, self.clients, self.closing_tasks, self.limits
+        )
+
+
+class _Connection(OPCUAProtocol):
+    """asyncua buffers without limit for a client that sends nonsense or stops reading."""
+
+    def connection_made(self, transport: Any) -> None:
+        transport.set_write_buffer_limits(_MAX_UNSENT)
+        super().connection_made(transport)
+
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data)
+        announced = int.from_bytes(self._buffer[4:8], "little")
+        if max(announced, len(self._buffer)) > _MAX_CHUNK:
+            self._drop()
+
+    async def _process_one_msg(self, header: Any, buf: Any) -> bool:
+        await asyncio.sleep(0)  # One client's backlog must not keep the others waiting.
+        try:
+            return await super()._process_one_msg(header, buf)
+        except Exception:
+            self._drop()
+            return False
+
+    def pause_writing(self) -> None:
+        self._drop()
+
+    def _drop(self) -> None:
+        if self.transport:
+            self.transport.abort()

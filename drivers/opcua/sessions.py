@@ -1,0 +1,200 @@
+"""What each OPC UA client may do.
+
+asyncua checks a login and little else. It numbers session tokens in order, lets any session
+take over any subscription, and accepts a login on the unencrypted channel that is meant for
+discovery. The classes here close those gaps and add our roles.
+"""
+
+from __future__ import annotations
+
+import secrets
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from asyncua import ua
+from asyncua.common.utils import ServiceError
+from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.server.internal_server import InternalServer
+from asyncua.server.internal_session import InternalSession
+from asyncua.server.user_managers import UserManager
+
+from drivers.opcua.access import Login, Role
+from drivers.opcua.folders import Codes, Folder, own_id
+
+_MIN_PUBLISHING_MS = 10.0
+
+
+class Logins(UserManager):
+    """Anyone gets the role `anonymous`, unless that is None. Nobody is ever asyncua's admin."""
+
+    def __init__(self, logins: Sequence[Login], anonymous: Role | None) -> None:
+        self._logins = {login.user: login for login in logins}
+        self._anonymous = anonymous
+
+    def get_user(
+        self,
+        iserver: InternalServer,
+        username: str | None = None,
+        password: str | None = None,
+        certificate: Any = None,
+    ) -> User | None:
+        """A user's `name` is our role."""
+        if self._anonymous:
+            return User(UserRole.User, self._anonymous)
+        if not certificate:
+            raise ServiceError(Codes.BadSecurityPolicyRejected)
+        login = self._logins.get(username or "")
+        if login and secrets.compare_digest(login.password.encode(), (password or "").encode()):
+            return User(UserRole.User, login.role)
+        return None
+
+
+class Core(InternalServer):
+    """Holds the folders, and hands each client a guarded session."""
+
+    plant: Folder
+    instructor: Folder | None = None
+
+    def __init__(self, logins: Logins) -> None:
+        super().__init__(logins)
+        self.allow_remote_admin = False
+        self.scanned_at = time.time()
+
+    def create_session(
+        self, name: str, user: User | None = None, external: bool = False
+    ) -> InternalSession:
+        return _Session(self, name)
+
+    def register_server(self, server: Any, conf: Any = None) -> None:
+        raise ServiceError(Codes.BadServiceUnsupported)
+
+    def folder_of(self, node_id: ua.NodeId) -> Folder | None:
+        if node_id in self.plant.tags:
+            return self.plant
+        return self.instructor if self.instructor and node_id in self.instructor.tags else None
+
+    async def refresh(self, folders: Iterable[Folder | None]) -> None:
+        for folder in folders:
+            if folder:
+                await folder.refresh(self.scanned_at)
+
+
+class _Session(InternalSession):
+    iserver: Core
+
+    def __init__(self, core: Core, name: str) -> None:
+        super().__init__(core, core.aspace, core.subscription_service, name, User())
+        self.external = True
+        self.auth_token = ua.ByteStringNodeId(secrets.token_bytes(32))
+        core.register_external_session(self)
+
+    async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
+        if not params.NodesToRead:
+            raise ServiceError(Codes.BadNothingToDo)
+        folders = [self.iserver.folder_of(item.NodeId) for item in params.NodesToRead]
+        await self.iserver.refresh(set(folders))
+        values = self.iserver.attribute_service.read(params)
+        for index, (item, folder) in enumerate(zip(params.NodesToRead, folders, strict=True)):
+            if item.AttributeId == ua.AttributeIds.Value and self._is_hidden(folder):
+                values[index] = ua.DataValue(StatusCode=ua.StatusCode(Codes.BadUserAccessDenied))
+        return values
+
+    async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
+        if not params.NodesToWrite:
+            raise ServiceError(Codes.BadNothingToDo)
+        return [ua.StatusCode(self._write(item)) for item in params.NodesToWrite]
+
+    async def call(self, params: list[ua.CallMethodRequest]) -> list[ua.CallMethodResult]:
+        results = []
+        for request in params:
+            role = self.user.name
+            if role == "instructor" or (role == "operator" and request.MethodId == own_id("reset")):
+                results += await super().call([request])
+            else:
+                results.append(ua.CallMethodResult(ua.StatusCode(Codes.BadUserAccessDenied)))
+        return results
+
+    async def create_subscription(
+        self,
+        params: ua.CreateSubscriptionParameters,
+        callback: Callable[..., Any],
+        request_callback: Callable[..., Any] | None = None,
+    ) -> ua.CreateSubscriptionResult:
+        if not params.RequestedPublishingInterval >= _MIN_PUBLISHING_MS:
+            params.RequestedPublishingInterval = _MIN_PUBLISHING_MS
+        return await super().create_subscription(params, callback, request_callback)
+
+    async def create_monitored_items(
+        self, params: ua.CreateMonitoredItemsParameters
+    ) -> list[ua.MonitoredItemCreateResult]:
+        self._require_own(params.SubscriptionId)
+        items = params.ItemsToCreate
+        folders = [self.iserver.folder_of(item.ItemToMonitor.NodeId) for item in items]
+        await self.iserver.refresh(set(folders))
+        results = []
+        for item, folder in zip(items, folders, strict=True):
+            if self._is_hidden(folder):
+                results.append(
+                    ua.MonitoredItemCreateResult(ua.StatusCode(Codes.BadUserAccessDenied))
+                )
+            else:
+                params.ItemsToCreate = [item]
+                results += await super().create_monitored_items(params)
+        return results
+
+    async def modify_monitored_items(
+        self, params: ua.ModifyMonitoredItemsParameters
+    ) -> list[ua.MonitoredItemModifyResult]:
+        self._require_own(params.SubscriptionId)
+        return await super().modify_monitored_items(params)
+
+    async def delete_monitored_items(
+        self, params: ua.DeleteMonitoredItemsParameters
+    ) -> list[ua.StatusCode]:
+        self._require_own(params.SubscriptionId)
+        return await super().delete_monitored_items(params)
+
+    async def set_monitoring_mode(
+        self, params: ua.SetMonitoringModeParameters
+    ) -> list[ua.StatusCode]:
+        self._require_own(params.SubscriptionId)
+        return await super().set_monitoring_mode(params)
+
+    async def set_publishing_mode(
+        self, params: ua.SetPublishingModeParameters
+    ) -> list[ua.StatusCode]:
+        self._require_own(*params.SubscriptionIds)
+        return await super().set_publishing_mode(params)
+
+    async def delete_subscriptions(self, ids: list[int]) -> list[ua.StatusCode]:
+        self._require_own(*ids)
+        return await super().delete_subscriptions(ids)
+
+    def republish(self, params: ua.RepublishParameters) -> ua.NotificationMessage:
+        self._require_own(params.SubscriptionId)
+        return super().republish(params)
+
+    async def transfer_subscriptions(  # type: ignore[override]
+        self, params: ua.TransferSubscriptionsParameters, callback: Callable[..., Any]
+    ) -> list[ua.TransferResult]:
+        self._require_own(*params.SubscriptionIds)
+        return await super().transfer_subscriptions(params, callback)
+
+    def _write(self, item: ua.WriteValue) -> int:
+        folder = self.iserver.folder_of(item.NodeId)
+        if folder is None:
+            return Codes.BadNotWritable if item.NodeId in self.aspace else Codes.BadNodeIdUnknown
+        if self.user.name == "observer" or self._is_hidden(folder):
+            return Codes.BadUserAccessDenied
+        return folder.write(item)
+
+    def _is_hidden(self, folder: Folder | None) -> bool:
+        is_instructors = folder is not None and folder is self.iserver.instructor
+        return is_instructors and self.user.name != "instructor"
+
+    def _require_own(self, *subscription_ids: int) -> None:
+        for subscription_id in subscription_ids:
+            subscription = self.subscription_service.subscriptions.get(subscription_id)
+            if subscription and subscription.session_id != self.session_id:
+                raise ServiceError(Codes.BadSubscriptionIdInvalid)
