@@ -1,0 +1,148 @@
+"""Prediction errors over a record, as a function of what calibration may change."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from estimators.calibration.kernels import OUTLIER, predict_record
+from estimators.calibration.record import Record
+from estimators.errors import EstimationError
+from plants.model import Array, Model, Plant, State
+from plants.model.newton import newton
+
+Kind = Literal["parameters", "initial", "noise", "colour", "disturbance"]
+Key = tuple[Kind, str]
+Values = dict[Key, float]
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Prediction errors and their expected variances, as rows × sensors. NaN where unread."""
+
+    error: Array
+    variance: Array
+
+    @property
+    def standardised(self) -> Array:
+        """The errors in sd, with 0 where there was no reading."""
+        return np.nan_to_num(self.error / np.sqrt(self.variance))
+
+    @property
+    def weight(self) -> Array:
+        """How much each error counts: 1, less for an outlier, 0 where there was no reading."""
+        excess = np.maximum(np.abs(self.standardised) / OUTLIER, 1.0)
+        return np.where(np.isnan(self.error), 0.0, excess**-2.0)
+
+    @property
+    def cost(self) -> float:
+        """The negative log likelihood of a normal law whose tails fall off as a power."""
+        if not np.isfinite(self.variance).all():
+            return np.inf
+        read = ~np.isnan(self.error)
+        size = np.abs(self.standardised[read])
+        core = np.minimum(size, OUTLIER) ** 2 / 2
+        tail = OUTLIER**2 * np.log(np.maximum(size / OUTLIER, 1.0))
+        return float(np.sum(core + tail + np.log(self.variance[read]) / 2))
+
+
+class Predictor:
+    """Runs a plant's filter over one record. `free` names the parameters that will be varied."""
+
+    def __init__(self, plant: Plant, record: Record, free: Collection[str] = ()) -> None:
+        for kind, table, signals in (("u", record.u, plant.inputs), ("y", record.y, plant.outputs)):
+            if table.shape[1] != len(signals):
+                names = ", ".join(signal.name for signal in signals)
+                raise EstimationError(f"{kind} has {table.shape[1]} columns; expected ({names})")
+        for command, column in zip(plant.inputs, record.u.T, strict=True):
+            if np.isnan(column).all():
+                raise EstimationError(f"the command {command.name} has no value in any row")
+        self.plant, self.record = plant, record
+        lags = {f"lag_{u.name}" for u in plant.inputs}.intersection(free)
+        # Actuators get a state only if they lag; every run sets the lags anew.
+        self._model = Model(plant.adjusted(parameters=dict.fromkeys(lags, 1.0)))
+        self._commands, self._after_gap = record.held_commands()
+        self._ranges = np.array([[y.low, y.high] for y in plant.outputs], dtype=float).T.copy()
+        self._ignorance = self._diagonal([reach(x) for x in plant.states])
+
+    def start(self) -> Values:
+        """The plant's own values, with the initial state moved to match the first readings."""
+        plant = self.plant
+        values: Values = {("parameters", n): p.value for n, p in plant.all_parameters.items()}
+        values |= {("noise", y.name): y.noise for y in plant.outputs}
+        values |= {("colour", y.name): 0.0 for y in plant.outputs}
+        values |= {("disturbance", x.name): x.disturbance for x in plant.states}
+        self._set_parameters(values)
+        state, own = self._model.initial_state(self._commands[0]), len(plant.states)
+        first = np.array([_first_reading(column) for column in self.record.y.T])
+
+        def misfit(guess: Array) -> Array:
+            readings = self._model.observe(np.append(guess, state[own:]), self._commands[0])
+            return np.nan_to_num(readings - first)
+
+        low, high = np.array([[x.low, x.high] for x in plant.states], dtype=float).T
+        matched = newton(misfit, state[:own], low, high)
+        return values | {("initial", x.name): matched[i] for i, x in enumerate(plant.states)}
+
+    def predict(self, values: Mapping[Key, float]) -> tuple[Array, Array]:
+        """Each reading as predicted from those before it, and the variance of that prediction.
+
+        With no disturbance the readings correct nothing, and this is a simulation.
+        """
+        plant, model = self.plant, self._model
+        self._set_parameters(values)
+        state = model.initial_state(self._commands[0])
+        state[: len(plant.states)] = [values["initial", x.name] for x in plant.states]
+        predicted, variance = predict_record(
+            model.layout,
+            model.theta,
+            state,
+            np.array([values["noise", y.name] ** 2 for y in plant.outputs], dtype=float),
+            self._diagonal([values["disturbance", x.name] for x in plant.states]),
+            self._ignorance,
+            self._ranges,
+            self.record.time,
+            self._commands,
+            self.record.y,
+            self._after_gap,
+        )
+        return predicted, np.where(np.isfinite(predicted) & (variance > 0), variance, np.nan)
+
+    def errors(self, values: Mapping[Key, float]) -> Errors:
+        """The errors, less the share of each that its predecessor foretold: the "colour".
+
+        Without that, filtered sensor noise would pass for a large disturbance and blunt every
+        test. With it, "noise" is the white noise that averages out as slowly as the real one.
+        """
+        predicted, variance = self.predict(values)
+        colour = np.array([values["colour", y.name] for y in self.plant.outputs])
+        error = self.record.y - predicted
+        bound = OUTLIER * np.sqrt(variance[:-1] * (1 - colour) / (1 + colour))
+        error[1:] -= colour * np.nan_to_num(np.clip(error[:-1], -bound, bound))
+        return Errors(error, variance * (1 - colour) ** 2)
+
+    def _set_parameters(self, values: Mapping[Key, float]) -> None:
+        for name, slot in self._model.slots.items():
+            self._model.theta[slot] = values["parameters", name]
+
+    def _diagonal(self, sds: list[float]) -> Array:
+        actuators = len(self._model.state_names) - len(sds)
+        return np.diag(np.square([*sds, *[0.0] * actuators], dtype=float))
+
+
+def undisturbed(values: Values) -> Values:
+    return {key: 0.0 if key[0] == "disturbance" else value for key, value in values.items()}
+
+
+def reach(state: State) -> float:
+    """How far a state may be from where it is thought to be, before any reading."""
+    return min(state.span / 4, abs(state.initial) or 1.0)
+
+
+def _first_reading(column: Array) -> float:
+    """A median, in case the very first is a spike."""
+    early = column[~np.isnan(column)][:3]
+    return float(np.median(early)) if early.size else np.nan

@@ -1,0 +1,68 @@
+"""What is believed about a plant before the fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from estimators.calibration.predictor import Values, reach
+from estimators.calibration.record import Record
+from estimators.calibration.search import Unknown
+from estimators.errors import EstimationError
+from plants.model import Array, Output, Plant
+from plants.model.plant import require_known
+
+STATED, GUESSED = 1.5, 3.0
+"""The sd of the log of a noise level that the plant states, and of one that it does not."""
+
+
+def parameter_priors(plant: Plant, uncertain: Mapping[str, float]) -> list[Unknown]:
+    known = {p.name: p for p in (*plant.parameters, *plant.trim_parameters)}
+    require_known("parameter", uncertain, known)
+    for name, sd in uncertain.items():
+        if not 0 < sd < math.inf:
+            raise EstimationError(f"the sd of {name} must be above 0, not {sd}")
+    return [
+        Unknown(("parameters", name), known[name].value, sd, known[name].low, known[name].high)
+        for name, sd in uncertain.items()
+    ]
+
+
+def initial_priors(plant: Plant, start: Values) -> list[Unknown]:
+    return [
+        Unknown(("initial", x.name), start["initial", x.name], reach(x), x.low, x.high)
+        for x in plant.states
+    ]
+
+
+def noise_priors(plant: Plant, record: Record) -> list[Unknown]:
+    return [_noise_prior(y, column) for y, column in zip(plant.outputs, record.y.T, strict=True)]
+
+
+def colour_priors(plant: Plant) -> list[Unknown]:
+    return [Unknown(("colour", y.name), 0.0, 0.3, 0.0, 0.95) for y in plant.outputs]
+
+
+def disturbance_priors(plant: Plant, record: Record) -> list[Unknown]:
+    priors = []
+    for x in plant.states:
+        most = reach(x) / math.sqrt(record.period)
+        mean, sd = (x.disturbance, STATED) if x.disturbance else (1e-4 * most, GUESSED)
+        priors.append(Unknown(("disturbance", x.name), mean, sd, mean / 1e3, max(most, 1e3 * mean)))
+    return priors
+
+
+def _noise_prior(sensor: Output, column: Array) -> Unknown:
+    """Centred on the roughness of the readings, and no lower than their rounding."""
+    readings = column[~np.isnan(column)]
+    levels = np.unique(readings)
+    if len(levels) < 2 or len(readings) < 3:  # Nothing to go by: keep what the plant states.
+        stated = sensor.noise or 1e-3 * (np.abs(levels).max(initial=0) or 1.0)
+        return Unknown(("noise", sensor.name), stated, STATED, stated, 1e3 * stated)
+    spread = float(np.ptp(levels))
+    rounding = max(np.diff(levels).min() / math.sqrt(12), 1e-6 * spread)
+    roughness = 1.4826 * np.median(np.abs(np.diff(readings, 2))) / math.sqrt(6)
+    mean = float(max(roughness, rounding))
+    return Unknown(("noise", sensor.name), mean, STATED, float(rounding), 10 * spread)
