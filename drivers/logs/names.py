@@ -5,16 +5,20 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from drivers.logs.units import parse_unit
+from drivers.logs.units import parse_unit, seconds_in
 
 _SQUARE = re.compile(r"\[([^\[\]]*)\]")
 _ROUND = re.compile(r"(.+?)\s*\(([^()]*)\)")
+_TIME_WORDS = frozenset(
+    ["time", "times", "timestamp", "timestring", "datetime", "date", "elapsed", "uptime", "runtime", "epoch", "clock", "millis", "micros", "seconds", "secs", "tout", "xvalue", "zeit", "zeitstempel", "uhrzeit", "temps", "tiempo", "tempo", "tijd", "tid", "czas", "cas", "aika", "waktu", "zaman", "время", "时间", "時間", "時刻", "시간"]
+)
 _SUFFIX = re.compile(r"[\s_,/]+(?:in[ _])?")
 
 
 def key(name: str) -> str:
     """A name without its case, accents, spaces and punctuation."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+    plain = "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+    return unicodedata.normalize("NFC", plain)
 
 
 def words(name: str) -> list[str]:
@@ -42,3 +46,13 @@ def split_suffix(name: str) -> tuple[str, str]:
         if gap.start() > 0 and parse_unit(name[gap.end() :]):
             return name[: gap.start()], name[gap.end() :]
     return name, ""
+
+
+def names_time(name: str) -> int:
+    """How surely a name means time: 3 for `Timestamp`, 2 for `run_time`, 1 for `T`, else 0."""
+    bare = split_suffix(name)[0]
+    if key(bare) in _TIME_WORDS or key(name) in _TIME_WORDS or bare in ("t", "ts"):
+        return 3
+    if _TIME_WORDS.intersection(words(name)):
+        return 2
+    return int(key(bare) in ("t", "ts") or (len(name) > 1 and seconds_in(name) is not None))

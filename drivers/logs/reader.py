@@ -1,4 +1,4 @@
-"""Reads a log of any kind."""
+"""Reads a log of any kind: its file gives a table of cells, and then time is found in that."""
 
 from __future__ import annotations
 
@@ -6,16 +6,86 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.logs.log import Log
+from drivers.errors import InputError
+from drivers.logs.formats.capture import read_text
+from drivers.logs.formats.labview import is_labview, read_labview
+from drivers.logs.formats.matlab import read_matlab
+from drivers.logs.formats.text import read_blocks
+from drivers.logs.formats.workbook import SIGNATURES, read_workbook
+from drivers.logs.limits import check_bytes
+from drivers.logs.log import Floats, Log
 from drivers.logs.options import ReadOptions
+from drivers.logs.tables.header import NO_DATA
+from drivers.logs.tables.long_form import find_long_form, pivot
+from drivers.logs.tables.quality import apply_quality
+from drivers.logs.tables.table import Table
+from drivers.logs.times.base import take_time
+from drivers.logs.times.order import drop_untimed, note_gaps, put_in_order
 
 
 def read_log(path: str | Path, options: ReadOptions | None = None) -> Log:
-    import pandas as pd
+    """Reads a file, whose kind is told by its content, or the signals in a run's folder.
 
-    options = options or ReadOptions()
-    path = Path(path)
-    frame = pd.read_csv(path / "signals.csv" if path.is_dir() else path).select_dtypes("number")
-    columns = {str(name): frame[name].to_numpy(float) for name in frame}
-    time = np.arange(len(frame)) * options.period if options.period else columns.pop("time")
-    return Log(time - time[0], columns, source=str(path))
+    Raises `InputError` if the file is no log, is over a limit, or is ambiguous in a way that
+    `options` does not settle.
+    """
+    path, options = Path(path), options or ReadOptions()
+    try:
+        if path.is_dir():
+            path /= "signals.csv"
+        table = _read_table(path, options)
+        for name, unit in options.units.items():
+            table.find(name).unit = unit
+        with np.errstate(all="ignore"):
+            time = _arrange(table, options)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    numeric = [column for column in table.columns if column.numeric]
+    return Log(
+        time,
+        {column.name: column.values for column in numeric},
+        units={column.name: column.unit for column in numeric},
+        texts={column.name: column.values for column in table.columns if not column.numeric},
+        notes=tuple(table.notes),
+        source=str(path),
+    )
+
+
+def _read_table(path: Path, options: ReadOptions) -> Table:
+    notes: list[str] = []
+    check_bytes(path.stat().st_size)
+    if not path.is_file():
+        raise InputError("it is a device or a pipe; save what comes from it to a file first")
+    with path.open("rb") as file:
+        signature = file.read(20)
+        file.seek(0)
+        if signature.startswith(SIGNATURES):
+            return read_workbook(path, options, notes)
+        binary_mat = path.suffix.lower() == ".mat" and b"\0" in signature
+        if binary_mat or signature.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
+            return read_matlab(path, options.sheet, notes)
+        blocks = read_blocks(file, options.encoding, notes)
+        head = next(blocks, None)
+        if head is None:
+            raise InputError("the file is empty")
+        if is_labview(head):
+            return read_labview(head, blocks, notes)
+        return read_text(head, blocks, notes, options.decimal)
+
+
+def _arrange(table: Table, options: ReadOptions) -> Floats:
+    """Leaves the table with a column for each signal, and a row for each of the times returned."""
+    if not table.columns:
+        raise InputError(NO_DATA)
+    seconds = drop_untimed(table, take_time(table, options))
+    if form := find_long_form(table, seconds):
+        seconds = pivot(table, form, seconds)
+    else:
+        apply_quality(table)
+    if not any(column.numeric for column in table.columns):
+        raise InputError("it has no column of numbers besides time")
+    seconds = put_in_order(table, seconds)
+    note_gaps(table, seconds)
+    return seconds

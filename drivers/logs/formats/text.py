@@ -1,0 +1,91 @@
+"""Decodes a text file into blocks of lines."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import BinaryIO
+
+from drivers.errors import InputError
+from drivers.logs.limits import MAX_LINE
+
+_BLOCK = 4_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROLS = bytes([*range(1, 9), *range(14, 27), *range(28, 32)])
+_COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+
+
+@dataclass
+class Block:
+    """Readers blank the lines that they have dealt with, so the others keep their numbers."""
+
+    first: int
+    lines: list[str]
+    unfinished: bool
+    """Whether the last line lacks its line end."""
+
+
+def read_blocks(file: BinaryIO, encoding: str | None, notes: list[str]) -> Iterator[Block]:
+    head = file.read(_BLOCK // 10)
+    file.seek(0)
+    encoding = encoding or _encoding(head, notes)
+    with io.TextIOWrapper(file, encoding, errors="replace") as stream:
+        first = 1
+        while text := stream.read(_BLOCK):
+            text += stream.readline(MAX_LINE + 1)
+            for debris in "\ufeff\0\x1a":
+                text = text.replace(debris, "")
+            if "\x1b" in text:
+                text = _COLOURS.sub("", text)
+            lines = text.removesuffix("\n").split("\n")
+            if max(map(len, lines)) > MAX_LINE:
+                number = first + next(i for i, line in enumerate(lines) if len(line) > MAX_LINE)
+                raise InputError(
+                    f"line {number} is over the limit of {MAX_LINE:,} characters; "
+                    "a log has a line for each instant"
+                )
+            yield Block(first, lines, not text.endswith("\n"))
+            first += len(lines)
+
+
+def _encoding(head: bytes, notes: list[str]) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if len(head) - len(head.translate(None, _CONTROLS)) > 30 + len(head) / 50:
+        raise InputError(
+            "it is not text, a workbook or a MATLAB file; unpack it, or export it as CSV"
+        )
+    text = head.decode("utf-8", "replace")
+    broken = text[:-1].count("\ufffd") - head.count("\ufffd".encode())
+    if broken <= 0 or len(re.findall(r"[^\0-\x7f\ufffd]", text)) > broken:
+        return "utf-8"
+    encoding = _code_page(head)
+    notes.append(f"The text is not UTF-8, and is read as {encoding} (--encoding).")
+    return encoding
+
+
+def _code_page(head: bytes) -> str:
+    """Western text has an accent here and there; other scripts have whole words of them."""
+    foreign = [line for line in head.splitlines() if re.search(rb"[\x80-\xff]{3}", line)]
+    if foreign:
+        from charset_normalizer import from_bytes
+
+        pages = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp1252"]
+        if best := from_bytes(b"\n".join(foreign[:50]), cp_isolation=pages).best():
+            return best.encoding
+    if re.search(rb"\xf8[CF]\b|m[\xfc\xfd][/\])]", head):  # °C and m³/h as DOS writes them
+        return "cp850"
+    return "mac_roman" if re.search(rb"\xa1[CF]\b", head) else "cp1252"

@@ -1,0 +1,1 @@
+"""What all kinds of file share: cells, headings, and long form."""

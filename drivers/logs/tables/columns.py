@@ -1,0 +1,102 @@
+"""Turns a column's cells into numbers, a block of rows at a time."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.logs.log import Floats, Texts
+from drivers.logs.tables.cells import Number, is_missing, parse_number
+from drivers.logs.tables.table import Column, Table, name_columns, quoted
+from drivers.logs.units import parse_unit
+
+# An instrument may print errors for most of a log, but remarks are seldom bare numbers.
+_LEAST_SHARE_OF_NUMBERS = 0.2
+
+
+class ColumnBuilder:
+    def __init__(self, heading: str = "", unit: str = "", decimal: str = ".") -> None:
+        self.heading, self.unit, self.decimal = heading, unit, decimal
+        self._parts: list[tuple[Floats | None, Texts | None]] = []
+        self._numbers = 0
+        self._unreadable = 0
+        self._example = ""
+
+    def add(self, cells: NDArray[Any]) -> None:
+        """Takes an array of numbers, or of any objects."""
+        numbers: Floats | None
+        if cells.dtype != object:
+            numbers, texts = cells.astype(float), None
+            numbers[np.isinf(numbers)] = np.nan
+        else:
+            numbers, texts = self._read(cells)
+        if numbers is not None:
+            self._numbers += int(np.isfinite(numbers).sum())
+        self._parts.append((numbers, texts))
+
+    def finish(self, notes: list[str]) -> Column:
+        parts, self._parts = self._parts, []
+        if self._numbers < _LEAST_SHARE_OF_NUMBERS * (self._numbers + self._unreadable):
+            texts = [_as_text(numbers) if text is None else text for numbers, text in parts]
+            return Column("", np.concatenate(texts), "", self.heading)
+        if self._unreadable:
+            notes.append(
+                f"{self._unreadable:,} cell(s) under {quoted(self.heading)} are not numbers, "
+                f"such as {quoted(self._example)}; they count as missing."
+            )
+        floats = [np.full(np.shape(text), np.nan) if n is None else n for n, text in parts]
+        return Column("", np.concatenate(floats), self.unit, self.heading)
+
+    def _read(self, cells: Texts) -> tuple[Floats | None, Texts | None]:
+        import pandas as pd
+
+        codes, found = pd.factorize(cells)
+        # The code of an empty cell is -1, which picks the "" at the end.
+        distinct = np.array([*map(str.strip, map(str, found)), ""], dtype=object)
+        probe = distinct[:: max(1, len(distinct) // 200)]
+        if len(distinct) > 1000 and not any(map(parse_number, probe)):
+            self._unreadable += len(cells)
+            self._example = self._example or distinct[0]
+            return None, distinct[codes]
+        values = self._values([parse_number(text) for text in distinct])
+        bad = np.isnan(values) & ~np.fromiter(map(is_missing, distinct), bool)
+        unreadable = int(bad[codes].sum())
+        if unreadable:
+            self._unreadable += unreadable
+            self._example = self._example or distinct[bad][0]
+        wordy = 2 * unreadable > len(cells) or np.isnan(values).all()
+        return values[codes], distinct[codes] if wordy else None
+
+    def _values(self, numbers: list[Number | None]) -> Floats:
+        found = [number for number in numbers if number]
+        marks = Counter(n.mark for n in found if n.mark and not n.may_be_grouped)
+        if marks and self.decimal not in marks:
+            self.decimal = next(iter(marks))
+        self.unit = self.unit or next((number.unit for number in found if number.unit), "")
+        return np.array([n.value(self.decimal) * self._scale(n) if n else np.nan for n in numbers])
+
+    def _scale(self, number: Number) -> float:
+        """An auto-ranging meter prints 950 mV and then 1.02 V."""
+        if number.unit in ("", self.unit):
+            return 1.0
+        own, usual = parse_unit(number.unit), parse_unit(self.unit)
+        if own and usual and (own.dimension, own.zero) == (usual.dimension, usual.zero):
+            return own.scale / usual.scale
+        return math.nan
+
+
+def build_table(builders: list[ColumnBuilder], lines: NDArray[np.int64], notes: list[str]) -> Table:
+    """Leaves out the columns that have neither a heading nor a value."""
+    columns = [builder.finish(notes) for builder in builders]
+    columns = [c for c in columns if c.heading or not (c.numeric and np.isnan(c.values).all())]
+    name_columns(columns)
+    return Table(columns, lines, notes)
+
+
+def _as_text(numbers: Floats | None) -> Texts:
+    assert numbers is not None
+    return np.array(["" if math.isnan(x) else f"{x:.15g}" for x in numbers], dtype=object)

@@ -1,0 +1,105 @@
+"""Puts rows in the order of time, one to an instant, and says what that took."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.logs.log import Floats
+from drivers.logs.tables.table import Table, at_lines
+
+_GAP = 5
+
+
+def drop_untimed(table: Table, seconds: Floats) -> Floats:
+    untimed = np.isnan(seconds)
+    if untimed.all():
+        raise InputError("no row has a time that can be read; give --time COLUMN or --period S")
+    if untimed.any():
+        table.notes.append(f"Skipped {at_lines(table.lines[untimed])} with no time to be read.")
+        table.keep(~untimed)
+    return seconds[~untimed]
+
+
+def put_in_order(table: Table, seconds: Floats) -> Floats:
+    steps = np.diff(seconds)
+    if (steps < 0).any() and not (steps > 0).any():
+        table.notes.append("The newest row came first, so the rows are reversed.")
+        table.keep(np.arange(len(seconds))[::-1])
+        seconds = seconds[::-1]
+    seconds = _join_restarts(table, seconds)
+    if (late := np.diff(seconds) < 0).any():
+        table.notes.append(f"Time goes back at {at_lines(table.lines[1:][late])}; rows are sorted.")
+        order = np.argsort(seconds, kind="stable")
+        table.keep(order)
+        seconds = seconds[order]
+    if (np.diff(seconds) == 0).any():
+        seconds = _separate(table, seconds)
+    # Rounding undoes the error of subtracting stamps; it is far below any logger's resolution.
+    places = 6 if len(seconds) > 1 and np.diff(seconds).min() > 1e-3 else 12
+    return np.round(seconds - seconds[0], places)
+
+
+def note_gaps(table: Table, seconds: Floats) -> None:
+    steps = np.diff(seconds)
+    if len(steps) and (gaps := steps > _GAP * np.median(steps)).any():
+        table.notes.append(
+            f"{gaps.sum():,} step(s) are over {_GAP} times the usual {np.median(steps):g} s; "
+            f"the longest is {steps.max():g} s, at {seconds[steps.argmax()]:g} s."
+        )
+
+
+def _join_restarts(table: Table, seconds: Floats) -> Floats:
+    """Carries on where a board rebooted, a counter overflowed or summer time ended."""
+    steps = np.diff(seconds)
+    falls = np.flatnonzero(steps < 0)
+    if not 0 < len(falls) <= len(steps) / 5:
+        return seconds
+    usual = np.median(steps[steps > 0])
+    restarts = []
+    for fall, end in zip(falls, [*falls[1:], len(steps)], strict=True):
+        # Rows that are merely misplaced fit into a hole among the others.
+        before, after = seconds[max(0, fall - 100_000) : fall + 1], seconds[fall + 1 : end + 1]
+        overlap = min(((after >= before.min()) & (after <= before[-1])).sum(), len(after))
+        covered = ((before >= after[0]) & (before <= after[min(overlap, len(after) - 1)])).sum()
+        from_zero = after[0] < before.min() - _GAP * usual and len(after) > 2
+        if (overlap > 2 and covered > 2) or (from_zero and len(before) > 2):
+            restarts.append(fall)
+    if restarts:
+        table.notes.append(
+            f"Time starts again at {at_lines(table.lines[1:][restarts])}; "
+            "the rows from there are taken to follow one step later."
+        )
+        steps[restarts] = usual
+        return np.concatenate([[0.0], np.cumsum(steps)])
+    return seconds
+
+
+def _separate(table: Table, seconds: Floats) -> Floats:
+    """Merges rows of one instant if they agree; else the clock is coarser than the logging."""
+    instants, first, counts = np.unique(seconds, return_index=True, return_counts=True)
+    repeats = at_lines(table.lines[1:][np.diff(seconds) == 0])
+    numeric = [column for column in table.columns if column.numeric]
+    if all(
+        np.array_equal(np.fmin.reduceat(c.values, first), np.fmax.reduceat(c.values, first), True)
+        for c in numeric
+    ):
+        merged = [np.fmax.reduceat(column.values, first) for column in numeric]
+        table.keep(first)
+        for column, values in zip(numeric, merged, strict=True):
+            column.values = values
+        table.notes.append(f"Merged {repeats} with the row before, which has the same time.")
+        return instants
+    if len(instants) == 1:
+        raise InputError("every row has the same time; give --time COLUMN or --period S")
+    tick = np.median(np.diff(instants))
+    room = np.minimum(np.diff(instants, append=np.inf), tick)
+    step = room / counts
+    start = instants.copy()
+    if len(counts) > 2:  # The log began and ended part of the way through a tick.
+        step[[0, -1]] = np.minimum(step[[0, -1]], np.median(step[1:-1]))
+        start[0] += room[0] - counts[0] * step[0]
+    table.notes.append(f"Time stands still at {repeats}; such rows are spread out evenly.")
+    within = np.arange(len(seconds)) - np.repeat(first, counts)
+    spread: Floats = np.repeat(start, counts) + within * np.repeat(step, counts)
+    return spread
