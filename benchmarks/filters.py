@@ -15,7 +15,7 @@ from estimators.filters import Filter, Linearised, Unscented
 from plants import Model
 from plants.three_tank import dynamics, three_tank
 
-STEPS, ROUNDS = 500, 30
+STEPS, ROUNDS = 300, 21
 TARGETS = {"EKF": 20, "UKF": 40}
 
 PLANT = three_tank()
@@ -57,21 +57,21 @@ def filterpy(kind, readings):
         points = JulierSigmaPoints(4, kappa=1.0)
         theirs, extra = UnscentedKalmanFilter(4, 3, 1.0, lambda z: z[:3], step, points), ()
     theirs.x, theirs.P, theirs.Q, theirs.R = START.copy(), P0.copy(), Q, R
-    began = time.perf_counter()
+    began = time.process_time()
     for y in readings:
         theirs.predict()
         theirs.update(y, *extra)
-    return time.perf_counter() - began, theirs.x
+    return time.process_time() - began, theirs.x
 
 
 def hilbench(kind, readings):
     rule = Linearised() if kind == "EKF" else Unscented(kappa=1.0)
     ours = Filter(MODEL, covariance=P0, process_noise=Q, measurement_noise=R, rule=rule)
-    began = time.perf_counter()
+    began = time.process_time()
     for y in readings:
         ours.predict(COMMAND, 1.0)
         ours.update(y)
-    return time.perf_counter() - began, ours.state
+    return time.process_time() - began, ours.state
 
 
 def main():

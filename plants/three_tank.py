@@ -14,8 +14,8 @@ LAMINAR_HEAD = 0.01
 def velocity(head: float, exponent: float) -> float:
     """Torricelli's law in both directions, turning linear where its slope would be infinite."""
     size = max(abs(head), LAMINAR_HEAD)
-    speed = math.sqrt(2 * GRAVITY * size)
-    speed = math.copysign(speed, head) if size > LAMINAR_HEAD else speed * head / size
+    share = max(-1.0, min(head * (1 / LAMINAR_HEAD), 1.0))
+    speed = share * math.sqrt(2 * GRAVITY * size)
     if exponent != 0.5:
         speed *= math.pow(size / 10.0, exponent - 0.5)
     return speed

@@ -13,6 +13,7 @@ from estimators.filters.square_root import triangularise
 from plants.model import Array
 
 ROUNDING = 1e-10
+_FLOAT = np.dtype(np.float64)
 
 
 def numbers(what: str, values: ArrayLike, dimensions: int = 0) -> Array:
@@ -24,6 +25,8 @@ def numbers(what: str, values: ArrayLike, dimensions: int = 0) -> Array:
 
 
 def vector(what: str, values: ArrayLike, names: Sequence[str]) -> Array:
+    if type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (len(names),):
+        return values.copy()  # the usual case, at a third of the cost
     array = numbers(what, values, 1)
     if array.shape != (len(names),):
         expected = f"one value for each of {', '.join(names)}" if names else "no values"
@@ -66,7 +69,8 @@ def covariance_root(
 
 
 def lower_root(*factors: Array) -> Array:
-    """The lower triangular L with L L' = A A' + B B' + …, where A is square."""
+    """The lower triangular L with L L' = A A' + B B' + …."""
     block = np.ascontiguousarray(np.concatenate(factors, axis=1))
-    triangularise(block)
-    return block[:, : len(block)].copy()
+    root = np.empty((len(block), len(block)))
+    triangularise(block, root)
+    return root

@@ -1,4 +1,4 @@
-"""The one interface of all filters, and the filter that is composed from a rule and an adaptation."""
+"""The one interface of all filters, and the filter composed of a rule and an adaptation."""
 
 from __future__ import annotations
 
@@ -94,7 +94,7 @@ class Filter(Estimator):
         self._noise = covariance_root(
             "measurement noise", measurement_noise, system.output_names, definite=True
         )
-        self._points = rule.points(len(system.state_names))
+        self._predict, self._correct = system.steps(rule.points(len(system.state_names)))
         self._report_shape = (len(system.output_names) + 2, len(system.output_names))
         self._u = system.nominal_input()
         self._unmeasured_for = 0.0
@@ -130,13 +130,10 @@ class Filter(Estimator):
         return twin
 
     def predict(self, u: ArrayLike | None = None, dt: float = 1.0) -> None:
-        system = self.system
-        command = self._u if u is None else vector("input", u, system.input_names)
+        command = self._u if u is None else vector("input", u, self.system.input_names)
         if not 0 <= dt < math.inf:
             raise EstimationError(f"dt must be a finite time of 0 s or more, not {dt}")
-        if dt and not system.predict(
-            self._points, self._state, self._root, command, float(dt), self._disturbance
-        ):
+        if dt and not self._predict(self._state, self._root, command, float(dt), self._disturbance):
             raise self._diverged("prediction", command)
         self._u = command
         self._unmeasured_for += dt
@@ -144,18 +141,19 @@ class Filter(Estimator):
     def update(self, y: ArrayLike) -> Innovation:
         reading = vector("measurement", y, self.system.output_names)
         root = self._root if self.adaptation is None else self._adapted(self.adaptation, reading)
-        innovation = self._correct(self._state, root, reading)
+        innovation = self._innovate(self._state, root, reading)
         self._root, self._unmeasured_for = root, 0.0
         return innovation
 
-    def _correct(self, state: Array, root: Array, reading: Array) -> Innovation:
-        report = np.empty(self._report_shape)
-        nis, log_likelihood = self.system.correct(
-            self._points, state, root, self._u, reading, self._noise, report
+    def _innovate(self, state: Array, root: Array, reading: Array) -> Innovation:
+        new = Innovation()
+        new.report = np.empty(self._report_shape)
+        new.nis, new.log_likelihood = self._correct(
+            state, root, self._u, reading, self._noise, new.report
         )
-        if not nis < math.inf:
+        if not math.isfinite(new.log_likelihood):
             raise self._diverged(f"update with {reading}", self._u)
-        return Innovation(report, nis, log_likelihood)
+        return new
 
     def _adapted(self, adaptation: Adaptation, reading: Array) -> Array:
         measured = np.isfinite(reading)
@@ -170,7 +168,7 @@ class Filter(Estimator):
                 noise=self._noise,
                 reading=reading,
                 measured=measured,
-                innovation=lambda root: self._correct(self.state, root.copy(), reading),
+                innovation=lambda root: self._innovate(self.state, root.copy(), reading),
             )
         )
         return lower_root(*factors) if factors else self._root

@@ -11,7 +11,7 @@ from estimators.filters.adaptations import Adaptation
 from estimators.filters.arrays import finite, numbers
 from estimators.filters.filter import Filter
 from estimators.filters.rules import Points
-from estimators.filters.systems import Names, System
+from estimators.filters.systems import Correct, Names, Predict, System
 from plants.model import Array
 
 
@@ -63,22 +63,16 @@ class LinearModel(System):
     def observe(self, state: Array, u: Array) -> Array:
         return self.observation @ state
 
-    def predict(
-        self, points: Points, state: Array, root: Array, u: Array, dt: float, noise: Array
-    ) -> bool:
+    def steps(self, points: Points) -> tuple[Predict, Correct]:
+        return self._predict, self._correct  # Every rule is exact here.
+
+    def _predict(self, state: Array, root: Array, u: Array, dt: float, noise: Array) -> bool:
         mean = self.advance(state, u, dt)
         moments = square_root.linear_moments(mean, self.matrices(dt)[0], root)
         return square_root.predict(moments, noise, dt, state, root)
 
-    def correct(
-        self,
-        points: Points,
-        state: Array,
-        root: Array,
-        u: Array,
-        y: Array,
-        noise: Array,
-        report: Array,
+    def _correct(
+        self, state: Array, root: Array, u: Array, y: Array, noise: Array, report: Array
     ) -> tuple[float, float]:
         moments = square_root.linear_moments(self.observe(state, u), self.observation, root)
         return square_root.correct(moments, noise, y, state, root, report)

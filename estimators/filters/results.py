@@ -13,27 +13,27 @@ class Innovation:
     `nis` is ν' S⁻¹ ν, which is chi-square with one degree a channel while the model holds.
     """
 
-    __slots__ = ("_report", "log_likelihood", "nis")
+    __slots__ = ("log_likelihood", "nis", "report")  # Filled in by the filter, to spare a call.
 
-    def __init__(self, report: Array, nis: float, log_likelihood: float) -> None:
-        self._report = report
-        self.nis = nis
-        self.log_likelihood = log_likelihood
+    nis: float
+    log_likelihood: float
+    report: Array
+    """The three arrays below, stacked."""
 
     @property
     def residual(self) -> Array:
         """ν, the measurement less its prediction."""
-        return self._report[0]  # type: ignore[no-any-return]
+        return self.report[0]  # type: ignore[no-any-return]
 
     @property
     def whitened(self) -> Array:
         """√S⁻¹ ν, which is independent and standard normal while the model holds."""
-        return self._report[1]  # type: ignore[no-any-return]
+        return self.report[1]  # type: ignore[no-any-return]
 
     @property
     def covariance(self) -> Array:
         """S, the covariance expected of ν."""
-        return self._report[2:]
+        return self.report[2:]
 
     def __repr__(self) -> str:
         return f"Innovation(residual={self.residual}, nis={self.nis:.4g})"
@@ -41,7 +41,7 @@ class Innovation:
 
 @dataclass(frozen=True)
 class Track:
-    """A run over a record, with one row for each measurement. See `Innovation` for the last four."""
+    """A run over a record, with a row for each measurement. See `Innovation` for the last four."""
 
     states: Array
     covariances: Array

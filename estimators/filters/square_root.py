@@ -20,32 +20,32 @@ from plants.model.kernels import (
     observe_jacobian,
     observe_points,
 )
+from plants.model.native import stack
 
 UNDERFLOW = 1e-290
 
 
 @kernel
-def triangularise(block: Array) -> None:
-    """Turns a wide matrix A into [L 0], with L lower triangular and L L' = A A' (Householder)."""
+def triangularise(block: Array, root: Array) -> None:
+    """Writes the lower triangular L with L L' = A A', and uses up A.
+
+    Modified Gram-Schmidt gives as accurate an L as Householder (Björck and Paige, 1992), sooner.
+    """
     rows, columns = block.shape
     for i in range(rows):
         squared = 0.0
-        for k in range(i, columns):
+        for k in range(columns):
             squared += block[i, k] ** 2
-        length = 0.0 if squared < UNDERFLOW else math.sqrt(squared)
-        if length:
-            sign = math.copysign(1.0, block[i, i])
-            block[i, i] += sign * length
-            scale = 1 / (length * abs(block[i, i]))
-            for row in range(i + 1, rows):
-                along = 0.0
-                for k in range(i, columns):
-                    along += block[row, k] * block[i, k]
-                for k in range(i, columns):
-                    block[row, k] -= along * scale * block[i, k]
-                block[row, i] *= -sign
-        for k in range(i, columns):
-            block[i, k] = length if k == i else 0.0
+        length, inverse = (0.0, 0.0) if squared < UNDERFLOW else (math.sqrt(squared), 1 / squared)
+        root[i, i] = length
+        for row in range(i + 1, rows):
+            along = 0.0
+            for k in range(columns):
+                along += block[row, k] * block[i, k]
+            along *= inverse
+            for k in range(columns):
+                block[row, k] -= along * block[i, k]
+            root[row, i], root[i, row] = along * length, 0.0
 
 
 @kernel
@@ -104,19 +104,17 @@ def predict(moments: Array, noise: Array, dt: float, state: Array, root: Array) 
     block = np.empty((n, width + n))
     root_dt, check = math.sqrt(dt), 0.0
     for i in range(n):
+        check += moments[i, 0]
         for j in range(width):
             block[i, j] = moments[i, 1 + j]
+            check += block[i, j] ** 2
         for j in range(n):
             block[i, width + j] = noise[i, j] * root_dt
-    triangularise(block)
-    for i in range(n):
-        check += moments[i, 0] + block[i, i]
     if not math.isfinite(check):
         return False
+    triangularise(block, root)
     for i in range(n):
         state[i] = moments[i, 0]
-        for j in range(n):
-            root[i, j] = block[i, j]
     return True
 
 
@@ -132,42 +130,42 @@ def correct(
     The rows of `report` get ν, √S⁻¹ ν and S. If the fit is not finite, z and L stay as they were.
     """
     m, n, width = y.size, state.size, moments.shape[1] - 1
-    block = np.zeros((m + n, 2 * m + width))
+    block, joint = np.zeros((m + n, m + width)), np.empty((m + n, m + n))
     for i in range(m):
-        for j in range(m):
-            block[i, j] = noise[i, j]
-        for j in range(width):
-            block[i, m + j] = moments[i, 1 + j]
         for j in range(i + 1):
             total = 0.0
-            for k in range(m + width):
-                total += block[i, k] * block[j, k]
+            for k in range(j + 1):
+                total += noise[i, k] * noise[j, k]
+            for k in range(width):
+                total += moments[i, 1 + k] * moments[j, 1 + k]
             report[2 + i, j] = report[2 + j, i] = total
-    for i in range(m):
-        if not math.isfinite(y[i]):  # It becomes noise that is tied to nothing else.
-            for j in range(2 * m + width):
-                block[i, j] = j == m + width + i
+        if math.isfinite(y[i]):  # A missing channel's row stays 0, and so does its column below.
+            for j in range(i + 1):
+                block[i, j] = noise[i, j]
+            for j in range(width):
+                block[i, m + j] = moments[i, 1 + j]
     for i in range(n):
         for j in range(i + 1):
             block[m + i, m + j] = root[i, j]
-    triangularise(block)
+    triangularise(block, joint)
 
+    white = stack(m)
     squared = normaliser = 0.0
     for i in range(m):
-        report[0, i] = report[1, i] = math.nan
+        report[0, i], report[1, i], white[i] = math.nan, math.nan, 0.0
         if math.isfinite(y[i]):
-            white = report[0, i] = y[i] - moments[i, 0]
+            total = report[0, i] = y[i] - moments[i, 0]
             for j in range(i):
-                white -= block[i, j] * report[1, j] if math.isfinite(y[j]) else 0.0
-            report[1, i] = white / block[i, i]
-            squared += report[1, i] ** 2
-            normaliser += 2 * math.log(block[i, i]) + LOG_TWO_PI
-    if math.isfinite(squared):
+                total -= joint[i, j] * white[j]
+            report[1, i] = white[i] = total / joint[i, i]
+            squared += white[i] ** 2
+            normaliser += 2 * math.log(joint[i, i]) + LOG_TWO_PI
+    if math.isfinite(squared + normaliser):
         for i in range(n):
             for j in range(m):
-                state[i] += block[m + i, j] * report[1, j] if math.isfinite(y[j]) else 0.0
-            for j in range(n):
-                root[i, j] = block[m + i, m + j]
+                state[i] += joint[m + i, j] * white[j]
+            for j in range(i + 1):
+                root[i, j] = joint[m + i, m + j]
     return squared, -0.5 * (squared + normaliser)
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +13,14 @@ from estimators.filters.square_root import correct_model, predict_model
 from plants.model import Array, Model
 
 Names = tuple[str, ...]
+Predict = Callable[[Array, Array, Array, float, Array], bool]
+"""`(state, root, u, dt, noise)`: works in place, and answers as `square_root.predict`."""
+Correct = Callable[[Array, Array, Array, Array, Array, Array], tuple[float, float]]
+"""`(state, root, u, y, noise, report)`: works in place, and answers as `square_root.correct`."""
 
 
 class System(ABC):
-    """A model as filters see it. Arrays come checked; `square_root` explains the two steps."""
+    """A model as filters see it. Arrays come to it checked."""
 
     state_names: Names
     input_names: Names
@@ -39,23 +45,8 @@ class System(ABC):
         """The noise-free readings."""
 
     @abstractmethod
-    def predict(
-        self, points: Points, state: Array, root: Array, u: Array, dt: float, noise: Array
-    ) -> bool:
-        """Moves `state` and `root` on, in place."""
-
-    @abstractmethod
-    def correct(
-        self,
-        points: Points,
-        state: Array,
-        root: Array,
-        u: Array,
-        y: Array,
-        noise: Array,
-        report: Array,
-    ) -> tuple[float, float]:
-        """Corrects `state` and `root`, in place."""
+    def steps(self, points: Points) -> tuple[Predict, Correct]:
+        """The two steps of a filter with these points."""
 
 
 class CompiledSystem(System):
@@ -82,23 +73,6 @@ class CompiledSystem(System):
     def observe(self, state: Array, u: Array) -> Array:
         return self.model.observe(state, u)
 
-    def predict(
-        self, points: Points, state: Array, root: Array, u: Array, dt: float, noise: Array
-    ) -> bool:
-        model, (reach, bend) = self.model, points
-        return predict_model(model.layout, model.theta, reach, bend, state, root, u, dt, noise)
-
-    def correct(
-        self,
-        points: Points,
-        state: Array,
-        root: Array,
-        u: Array,
-        y: Array,
-        noise: Array,
-        report: Array,
-    ) -> tuple[float, float]:
-        model, (reach, bend) = self.model, points
-        return correct_model(
-            model.layout, model.theta, reach, bend, state, root, u, y, noise, report
-        )
+    def steps(self, points: Points) -> tuple[Predict, Correct]:
+        model = (self.model.layout, self.model.theta, *points)
+        return partial(predict_model, *model), partial(correct_model, *model)
