@@ -1,0 +1,64 @@
+"""The estimate of a system at rest, from its balance equations and one set of readings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from estimators.coupled.model import CoupledModel
+from estimators.errors import EstimationError
+from estimators.filters import Filter
+from estimators.filters.arrays import numbers
+from estimators.filters.linear import numbered
+from plants.model import Array
+
+
+@dataclass(frozen=True)
+class StaticEstimate:
+    state: Array
+    covariance: Array
+    cost: float
+    """The least-squares index J, which averages half the number of readings if the model holds."""
+
+
+class StaticEstimator(Filter):
+    """For 0 = balance(x, u) + w and y = H x + v (eqs 1 to 7): a coupled model with no dynamics.
+
+    The prior is the solution x̄ nearest to `guess`, with covariance J⁻¹ Q J⁻ᵀ, where J is the
+    balance's slope and Q is `balance_noise`. Each reading corrects that prior afresh.
+    """
+
+    def __init__(
+        self,
+        balance: Callable[[Array, Array], ArrayLike],
+        observation: ArrayLike,
+        *,
+        guess: ArrayLike,
+        balance_noise: ArrayLike,
+        measurement_noise: ArrayLike,
+        inputs: int = 0,
+    ) -> None:
+        matrix = numbers("observation matrix", observation, 2)
+        if matrix.ndim > 2:
+            raise EstimationError(f"the observation matrix has shape {matrix.shape}, not m × n")
+        states = numbered("x", matrix.shape[1])
+        model = CoupledModel(
+            states=states,
+            static=states,
+            inputs=numbered("u", inputs),
+            outputs=numbered("y", len(matrix)),
+            dynamics=lambda x, u, dt: x,
+            balance=balance,
+            measure=lambda x, u: matrix @ x,
+            static_noise=balance_noise,
+        )
+        super().__init__(
+            model, state=guess, covariance=0, process_noise=0, measurement_noise=measurement_noise
+        )
+
+    def estimate(self, y: ArrayLike, u: ArrayLike | None = None) -> StaticEstimate:
+        self.predict(u)
+        cost = self.update(y).nis / 2
+        return StaticEstimate(self.state, self.covariance, cost)

@@ -1,0 +1,65 @@
+"""Estimators that simplify the plant: as linear about one point, or as partly or wholly at rest."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from drivers import InputError
+from estimators.coupled import CoupledModel
+from estimators.filters import Filter, KalmanFilter
+from estimators.scheduling.models import LocalModel
+from hil.nodes.filtering.tracking import TrackingNode
+from hil.nodes.node import Estimate
+from plants.model import Array
+
+
+@dataclass(kw_only=True)
+class Kalman(TrackingNode):
+    """Linearised where the plant rests with the readings `at`, or else near its initial state.
+
+    With `steady`, it has the steady-state gain from the start.
+    """
+
+    at: dict[str, float] = field(default_factory=dict)
+    steady: bool = False
+
+    def begin(self, settings: dict[str, Any]) -> None:
+        if self.estimate:
+            raise InputError("a linear filter cannot estimate parameters; use type = 'ekf'")
+        self._rest = LocalModel.at(self.model.plant, self.at)
+        deviation = {"state": settings["state"] - self._rest.x}
+        self._filter = KalmanFilter(self._rest.linear, **settings | deviation)
+        if self.steady:
+            self._filter.settle(self.period)
+
+    def track(self, y: Array, u: Array, dt: float) -> Estimate:
+        self._filter.predict(u - self._rest.u, dt)
+        innovation = self._filter.update(y - self._rest.y)
+        return self.estimated(self._rest.x + self._filter.state, innovation)
+
+
+class Static(TrackingNode):
+    """Takes every state to be at rest under the last command."""
+
+    def resting(self) -> list[str]:
+        return [x.name for x in self.model.plant.states]
+
+    def begin(self, settings: dict[str, Any]) -> None:
+        # A balance is off by the rate that one period's disturbance amounts to.
+        walks = dict(zip(self.model.state_names, settings["process_noise"], strict=True))
+        noise = np.array([walks.get(name, 0.0) for name in self.resting()]) / self.period
+        self._filter = Filter(CoupledModel.of(self.model, self.resting(), noise), **settings)
+
+    def track(self, y: Array, u: Array, dt: float) -> Estimate:
+        return self.filtered(self._filter, y, u, dt)
+
+
+@dataclass(kw_only=True)
+class Coupled(Static):
+    """Takes the fast states named in `static` to be at rest, and filters the others."""
+
+    static: list[str]
+
+    def resting(self) -> list[str]:
+        return self.static

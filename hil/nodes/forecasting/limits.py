@@ -1,0 +1,52 @@
+"""Warns ahead of a limit, from a filter on the pseudo-fault model."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from drivers import InputError
+from estimators.forecasting import LimitPredictor, PseudoFaultModel
+from hil.config.section import Positive
+from hil.nodes.filtering.composition import ComposedNode, FilterName
+from hil.nodes.node import Prognosis
+from plants.model import Array
+
+
+@dataclass(kw_only=True)
+class LimitPredictorNode(ComposedNode):
+    """Warns if a sensor will pass its `low` or `high` within `horizon` steps, commands held.
+
+    The drifts wander as `PseudoFaultModel.process_noise` says, with this `ramp_time`.
+    """
+
+    filter: FilterName = "faukf"
+    low: dict[str, float] = field(default_factory=dict)
+    high: dict[str, float] = field(default_factory=dict)
+    horizon: Annotated[int, Field(ge=1, le=10_000)] = 50
+    ramp_time: Positive = 60.0
+
+    def begin(self, settings: dict[str, Any]) -> None:
+        if not (self.low or self.high):
+            raise InputError("give a limit to warn of, such as high = { temp = 393 }")
+        model, known = PseudoFaultModel(self.model), len(self.model.state_names)
+        noise = model.process_noise(self.period, self.ramp_time)
+        noise[:known] = settings["process_noise"]
+        state, covariance = model.initial_state(), np.diag(noise * self.period)
+        state[:known], covariance[:known, :known] = settings["state"], settings["covariance"]
+        wider = {"state": state, "covariance": covariance, "process_noise": noise}
+        self._filter = self.compose(self.filter, model, settings | wider)
+        self._predictor = LimitPredictor(
+            self._filter, low=self.low, high=self.high, horizon=self.horizon
+        )
+
+    def track(self, y: Array, u: Array, dt: float) -> Prognosis:
+        self._filter.predict(u, dt)
+        signals = self.residuals(self._filter.update(y))
+        forecast = self._predictor.forecast(dt=self.period)
+        for name, value in zip(self.model.output_names, forecast.readings[-1], strict=True):
+            signals[f"forecast.{name}"] = float(value)
+        if self._filter.adaptation:
+            signals["fading"] = self._filter.adaptation.factor
+        return Prognosis(forecast.warning, time_to_limit=forecast.time_to_limit, signals=signals)
