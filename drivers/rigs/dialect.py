@@ -1,0 +1,242 @@
+"""A rig that speaks its own way, described as data."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from drivers.rigs.formats import Format, text
+from drivers.rigs.framing import Framing, Lines
+from drivers.rigs.messages import Message
+from drivers.rigs.rig import STARTUP, Channel, Rig
+from drivers.serial_port import SerialLine
+
+TRIES = 2
+SEQUENCE = "sequence"
+"""A field of this name is the device's frame counter or clock, not a tag."""
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Report:
+    """A frame of values: the answer to `request`, or without one, part of a stream."""
+
+    format: Format
+    request: bytes | None = None
+    lines: int = 1
+
+
+@dataclass(frozen=True)
+class Command:
+    """A message, and what the line that confirms it must hold, if one comes."""
+
+    message: Message
+    expect: re.Pattern[str] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dialect:
+    """`reports` are all polled or all streamed. The device is sent nothing that is not here."""
+
+    reports: Sequence[Report]
+    writes: Sequence[Command] = ()
+    identify: Command | None = None
+    start: Sequence[Command] = ()
+    stop: Sequence[Command] = ()
+    banner: re.Pattern[str] | None = None
+    refusal: re.Pattern[str] | None = None
+    boot: float = 0.0
+    timeout: float = 0.5
+
+    @property
+    def streamed(self) -> bool:
+        return self.reports[0].request is None
+
+    @property
+    def measured(self) -> list[str]:
+        names = (name for report in self.reports for name in report.format.fields)
+        return [name for name in dict.fromkeys(names) if name != SEQUENCE]
+
+
+class DialectRig(Rig):
+    def __init__(
+        self,
+        line: SerialLine,
+        dialect: Dialect,
+        channels: Sequence[Channel],
+        *,
+        read_only: bool = False,
+    ) -> None:
+        super().__init__(line, channels, dialect.measured, read_only)
+        self._dialect = dialect
+        self._lines = Lines()
+        framings = (report.format.framing() for report in dialect.reports)
+        self._framings = [self._lines if isinstance(f, Lines) else f for f in framings]
+        self._settled_at = 0.0
+        self._booted = False
+
+    def _greet(self) -> None:
+        dialect = self._dialect
+        if dialect.streamed:
+            self._lines.join_midway()
+        for frame in self._wire.until(time.monotonic() + dialect.boot):
+            self._overhear(frame)
+            if self._booted:
+                break
+        if dialect.identify and dialect.identify.expect:
+            self.identity = self._tell(dialect.identify, {}) or ""
+            if not self.identity:
+                expected = f"'{dialect.identify.expect.pattern}'"
+                raise self._stranger(expected, "check the port, the baud rate and device.boot")
+        self._owes_safety = bool(dialect.start) and not self._read_only
+        self._start()
+        if dialect.streamed:
+            self._wire.frame_by(self._framings[0])
+            self._await_stream(max(STARTUP, dialect.timeout))
+        else:
+            self._poll()
+        if missing := [name for name in self._measured if name not in self._raw]:
+            raise self._stranger(
+                f"values of {', '.join(missing)}",
+                "check the port and the baud rate, and that device.reads fits what it sends",
+            )
+        self._owes_safety |= bool(dialect.stop) and not self._read_only
+        self._counts = dict.fromkeys(self._counts, 0)
+
+    def _start(self) -> None:
+        self._booted = False
+        for command in () if self._read_only else self._dialect.start:
+            self._tell(command, {})
+
+    def _note_reboot(self) -> None:
+        super()._note_reboot()
+        self._booted = True
+
+    def _acquire(self) -> Collection[str]:
+        if self._booted:
+            self._start()
+        if not self._dialect.streamed:
+            return self._poll()
+        if self._catch_up():
+            self._await_stream(self._dialect.timeout)
+        return self._seen_since(time.monotonic() - self._dialect.timeout)
+
+    def _seen_since(self, moment: float) -> list[str]:
+        return [name for name, seen in self._seen.items() if seen >= moment]
+
+    def _catch_up(self) -> bool:
+        """Takes in all that waits. Tells whether it was a backlog, whose values are too old."""
+        frames, backlog = self._wire.drain()
+        if backlog and self._dialect.streamed:
+            self._framings[0].join_midway()
+            return True
+        for frame in frames:
+            self._overhear(frame)
+        return False
+
+    def _await_stream(self, seconds: float) -> None:
+        began = time.monotonic()
+        for frame in self._wire.until(began + seconds):
+            self._overhear(frame)
+            if len(self._seen_since(began)) == len(self._measured):
+                return
+
+    def _poll(self) -> list[str]:
+        fresh: list[str] = []
+        for report, framing in zip(self._dialect.reports, self._framings, strict=True):
+            timeouts = self._counts["timeouts"]
+            raw = self._ask(report.request or b"", report.format.decode, framing, report.lines)
+            if raw is not None and self._take(raw):
+                fresh += raw
+            elif self._counts["timeouts"] > timeouts:
+                break  # the other requests would only hold up the scan
+        return fresh
+
+    def _take(self, raw: Mapping[str, float]) -> bool:
+        """Notes a frame's values, unless its number shows a device that repeats itself."""
+        if SEQUENCE in raw:
+            if raw[SEQUENCE] == self._sequence:
+                return False
+            self._note_sequence(raw[SEQUENCE])
+        self._note(raw)
+        return True
+
+    def _drive(self, raw: Mapping[str, float]) -> bool:
+        answers = [self._tell(command, raw) for command in self._dialect.writes]
+        return None not in answers
+
+    def _make_safe(self) -> None:
+        self._drive(self._on_the_wire({name: tag.safe for name, tag in self.tags.items()}))
+        for command in self._dialect.stop:
+            self._tell(command, {})
+
+    def _tell(self, command: Command, raw: Mapping[str, float]) -> str | None:
+        """Sends a command. Gives its confirmation, "" if none is due, or None if none came."""
+        data, expect = command.message.encode(raw), command.expect
+        if expect is None:
+            self._wire.send(data)
+            return ""
+
+        def confirmation(frame: bytes) -> str | None:
+            return text(frame) if expect.search(text(frame)) else None
+
+        return self._ask(data, confirmation, self._lines)
+
+    def _ask(
+        self, request: bytes, decode: Callable[[bytes], T | None], framing: Framing, lines: int = 1
+    ) -> T | None:
+        """Sends a request and reads its answer.
+
+        Answers do not say what they answer, so after a time-out the line is left to settle:
+        a late one must come and go before anything else is asked.
+        """
+        timeout, overdue = self._dialect.timeout, False
+        for _ in range(self._tries(TRIES)):
+            for frame in self._wire.until(self._settled_at):
+                self._overhear(frame)
+            self._catch_up()
+            self._wire.frame_by(framing)
+            if not self._dialect.streamed:
+                framing.abandon()
+            self._wire.send(request)
+            refusals = self._counts["refusals"]
+            answer = self._answer(decode, lines, time.monotonic() + timeout)
+            unanswered = answer is None and self._counts["refusals"] == refusals
+            self._counts["timeouts"] += unanswered
+            if overdue := overdue or unanswered:
+                self._settled_at = time.monotonic() + timeout
+            if answer is not None:
+                return answer
+        return None
+
+    def _answer(self, decode: Callable[[bytes], T | None], lines: int, deadline: float) -> T | None:
+        window: list[bytes] = []
+        for frame in self._wire.until(deadline):
+            if _holds(self._dialect.refusal, frame):
+                self._counts["refusals"] += 1
+                return None
+            window.append(frame)
+            if len(window) == lines:
+                if (answer := decode(b" ".join(window))) is not None:
+                    return answer
+                self._overhear(window.pop(0))
+        return None
+
+    def _overhear(self, frame: bytes) -> None:
+        """Deals with a frame that answers no request."""
+        for report in self._dialect.reports if self._dialect.streamed else ():
+            if (raw := report.format.decode(frame)) is not None:
+                self._take(raw)
+                return
+        if _holds(self._dialect.banner, frame):
+            self._note_reboot()
+        else:
+            self._counts["refusals" if _holds(self._dialect.refusal, frame) else "garbage"] += 1
+
+
+def _holds(pattern: re.Pattern[str] | None, frame: bytes) -> bool:
+    return pattern is not None and pattern.search(text(frame)) is not None

@@ -1,0 +1,91 @@
+"""An open serial port that deals in whole frames and deadlines."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from drivers.errors import LinkError
+from drivers.rigs.framing import Framing, Lines
+from drivers.serial_port import PORT_ERRORS, SerialLine
+
+# pyserial reprograms the port whenever its timeout is changed, so long waits are many short ones.
+TICK = 0.02
+WRITE_TIMEOUT = 1.0
+BACKLOG = 2048
+"""With this many bytes waiting, a buffer on the way may have been full and lost the newest."""
+
+
+class Wire:
+    """Raises `LinkError` if the port itself fails, and never waits past a deadline."""
+
+    def __init__(self, line: SerialLine) -> None:
+        self.line = line
+        self.heard = b""
+        """The latest bytes, for telling a user what the device says."""
+        self._framing: Framing = Lines()
+        self._frames: deque[bytes] = deque()
+        self._broken = 0
+        self._port = line.open(TICK)
+        with self._cable():
+            self._port.write_timeout = WRITE_TIMEOUT
+
+    @property
+    def broken(self) -> int:
+        """How many part frames have been thrown away."""
+        return self._broken + self._framing.broken
+
+    def frame_by(self, framing: Framing) -> None:
+        if framing is not self._framing:
+            self._framing.abandon()
+            self._broken += self._framing.broken - framing.broken
+            self._framing = framing
+
+    def send(self, data: bytes) -> None:
+        with self._cable():
+            self._port.write(data)
+
+    def receive(self, deadline: float) -> bytes | None:
+        """The next frame, or None if it is not whole by `deadline` on the monotonic clock."""
+        while not self._frames:
+            # Looking once more after the deadline, a host that was held up blames no device.
+            late = time.monotonic() >= deadline
+            self._take(wait=not late)
+            if late:
+                break
+        return self._frames.popleft() if self._frames else None
+
+    def until(self, deadline: float) -> Iterator[bytes]:
+        """Frames as they come, up to `deadline` however many there are."""
+        while (frame := self.receive(deadline)) is not None:
+            yield frame
+            if time.monotonic() >= deadline and not self._frames:
+                return
+
+    def drain(self) -> tuple[list[bytes], bool]:
+        """The frames that have come, and whether so many waited that newer ones may be lost."""
+        taken = 0
+        while (size := self._take(wait=False)) and taken < 100 * BACKLOG:
+            taken += size
+        frames = list(self._frames)
+        self._frames.clear()
+        return frames, taken >= BACKLOG
+
+    def close(self) -> None:
+        with suppress(*PORT_ERRORS):
+            self._port.close()
+
+    def _take(self, wait: bool) -> int:
+        with self._cable():
+            data: bytes = self._port.read(max(self._port.in_waiting, int(wait)))
+        self.heard = (self.heard + data)[-80:]
+        self._frames.extend(self._framing.feed(data))
+        return len(data)
+
+    @contextmanager
+    def _cable(self) -> Iterator[None]:
+        try:
+            yield
+        except PORT_ERRORS as error:
+            self.close()
+            raise LinkError(f"lost {self.line.port} ({error}); is the cable in?") from None

@@ -1,0 +1,57 @@
+from typing import Annotated
+
+from typer import Option
+
+from hil.cli.options import (
+    BenchArgument,
+    DurationOption,
+    JsonOption,
+    SeedOption,
+    SetOption,
+    bench_from,
+)
+
+PhysicalFaultOption = Annotated[
+    list[str] | None,
+    Option(
+        "--fault",
+        metavar="NAME=SIZE@START[..END][~RAMP]",
+        help="A fault in the rig itself, which no host is told of; repeatable.",
+    ),
+]
+
+
+def emulate(
+    bench: BenchArgument,
+    fault: PhysicalFaultOption = None,
+    seed: SeedOption = None,
+    duration: DurationOption = None,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Stand in for a rig on a pseudo-terminal, until stopped."""
+    from contextlib import closing, suppress
+
+    from drivers.serial_port import Pty
+    from hil.cli.output import print_json, stdout
+    from hil.config.faults import parse_faults
+    from hil.config.loading import shipped_benches
+    from hil.emulator import Emulator, WiredPlant
+    from hil.runtime.signals import signals_interrupt
+
+    if f"{bench}-rig" in shipped_benches():
+        bench += "-rig"
+    loaded = bench_from(bench, settings, seed=seed, duration=duration)
+    plant = WiredPlant(loaded, parse_faults(fault or ()))
+    with closing(Pty()) as port, suppress(KeyboardInterrupt), signals_interrupt():
+        emulator = Emulator(plant, port)
+        if as_json:
+            print_json({"serial": port.path})
+        else:
+            stdout().print(
+                f"{loaded.name} is emulated on {port.path}; Ctrl-C stops it. In another terminal:\n"
+                f"  hil probe {bench} --port {port.path}\n"
+                f"  hil run {bench} --port {port.path}"
+            )
+        while duration is None or plant.sample.time < duration:
+            emulator.step()
