@@ -1,0 +1,77 @@
+"""Sentences that tell the reader what to do about a verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from estimators.isolation.bank.explanation import error_in
+from estimators.isolation.bank.frame import Frame
+from estimators.isolation.bank.track import Track
+from plants.model import Array
+
+
+def to_separate(frame: Frame, faults: Collection[str], states: Array, commands: Array) -> str:
+    """What would tell these faults apart, as a phrase that can follow "To separate them,"."""
+    plant = frame.plant
+    sized = sorted(fault for fault in faults if fault in frame.faults)
+    levers = {_lever(frame, pair, states, commands) for pair in combinations(sized, 2)} - {""}
+    steps = [f"move {listed(sorted(levers))} to another value"] if levers else []
+    for signals, step in (
+        (plant.inputs, "measure what {} really delivers"),
+        (plant.outputs, "check {} against another instrument"),
+    ):
+        steps += [step.format(s.name) for s in signals if any(_on(f, s.name) for f in faults)]
+    return listed(steps, "or") or "add a sensor between the places where they act"
+
+
+def to_calibrate(track: Track) -> str:
+    """Says that the model is wrong, and where if the track knows."""
+    frame, belief, hint = track.frame, track.belief, ""
+    if track.explanation.loose:
+        errors = {name: belief.moments(error_in(name)) for name in frame.loose.sd}
+        off = sorted(name for name, (mean, variance) in errors.items() if mean**2 > 16 * variance)
+        hint = f" ({listed(off)} may be off)" if off else ""
+    return (
+        f"The data have not matched the model{hint}, so no fault is named. "
+        "Record a healthy run and calibrate the model on it, with `hil calibrate`."
+    )
+
+
+def listed(words: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def _on(fault: str, signal: str) -> bool:
+    kind, _, target = fault.partition("_")
+    return target == signal and kind in ("bias", "gain", "offset", "stuck", "noise")
+
+
+def _lever(frame: Frame, pair: tuple[str, str], states: Array, commands: Array) -> str:
+    """The state whose value most changes how the effects of two faults compare."""
+    model, own = frame.model, len(frame.plant.states)
+
+    def effects(point: Array) -> Array:
+        transition, slope = model.linearise(point, commands, frame.period)
+        places = [frame.places[fault] for fault in pair]
+        # A filter absorbs a sensor's error into the states, and then sees them move wrongly.
+        absorbed = np.linalg.lstsq(slope[:, :own], slope[:, places], rcond=None)[0]
+        drift = transition[:own, places] - (transition[:own, :own] - np.eye(own)) @ absorbed
+        return np.asarray(drift / frame.resolution[:, None]).T
+
+    here = model.initial_state(commands)
+    here[: frame.order] = states[: frame.order]
+    one, other = effects(here)
+    if not np.isfinite([one, other]).all() or not (one.any() and other.any()):
+        return ""
+    ratio, changes = one @ other / (other @ other), {}
+    for i, state in enumerate(frame.plant.states):
+        there, step = here.copy(), frame.state_reach[i] / 20
+        there[i] += step if there[i] + step < state.high else -step
+        moved, moved_other = effects(there)
+        change = moved - one - ratio * (moved_other - other)
+        changes[state.name] = np.nan_to_num(np.linalg.norm(change) / np.linalg.norm(one))
+    best = max(changes, key=changes.__getitem__)
+    return best if changes[best] > 1e-3 else ""

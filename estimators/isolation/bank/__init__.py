@@ -1,0 +1,1 @@
+"""A bank of filters, one for each explanation that the data still allow."""

@@ -1,0 +1,237 @@
+"""Which hypotheses are followed: they branch when a watch fires, and go when they fall behind."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from operator import attrgetter
+from typing import Literal
+
+import numpy as np
+
+from estimators.isolation.bank import branching, kernels, priors
+from estimators.isolation.bank.belief import Belief
+from estimators.isolation.bank.explanation import Explanation
+from estimators.isolation.bank.frame import Frame
+from estimators.isolation.bank.track import Scan, Track
+from estimators.isolation.bank.watch import Watch
+from plants.model import Array
+
+MAX_TRACKS = 40
+MAX_WATCHES = 6
+MAX_ALIKE = 3
+
+# Log odds, in nats.
+FIRES = 2.0
+WATCHED_WITHIN = 9.0
+ADOPTED_WITHIN = 25.0
+REDUNDANT_BEYOND = 15.0
+KEPT_WITHIN = 45.0
+
+# In samples.
+REVIEW_EVERY = 10
+RETRY_EVERY = 50
+SETTLING = 5
+TOO_SOON = 8
+PATIENCE = 4
+TRIAL = 200
+
+Trust = Literal["calibrated", "simulated", "untried"]
+
+_score = attrgetter("score")
+
+
+class Bank:
+    """The tracks that are alive, likeliest first, and the watches on the best of them.
+
+    If the frame has loose parameters, one more track says that the model was never right. It is
+    judged by its best fit, as in a likelihood ratio test, at a fixed price. On an untried model, trouble
+    that may date from the first sample is marked `early`.
+    """
+
+    def __init__(self, frame: Frame, max_faults: int, trust: Trust) -> None:
+        self.frame, self.max_faults, self.untried = frame, max_faults, trust == "untried"
+        self.tracks: list[Track] = []
+        self.watches: list[Watch] = []
+        self.count = 0
+        self._settled_at = SETTLING
+        self._loose_cost = priors.ONSET + 0.6 * len(frame.loose.sd)
+        if trust == "simulated":
+            self._loose_cost += priors.UNKNOWN
+        self._loose_volume = np.linalg.slogdet(frame.loose.covariance())[1]
+
+    def start(self, scan: Scan) -> None:
+        """Starts from a healthy plant that may be anywhere."""
+        frame = self.frame
+        guess, self.tracks = frame.first_guess(scan.commands, scan.readings), []
+        for loose in (False, True) if frame.loose.sd else (False,):
+            uncertain = frame.loose if loose else frame.known
+            covariance = np.diag([*frame.state_reach**2, *uncertain.sd.values()])
+            covariance[frame.order :, frame.order :] = uncertain.covariance()
+            belief = Belief(
+                Explanation(loose=loose),
+                -self._loose_cost * loose,
+                (*frame.states, *uncertain.names),
+                np.append(guess, np.zeros(len(uncertain.sd))),
+                covariance,
+            )
+            self.tracks.append(Track(frame, belief))
+        self.watches = [self._watch(track) for track in self.tracks]
+        self.count = 0
+        self.step(scan)
+
+    @property
+    def calm(self) -> bool:
+        """Whether nothing but a healthy plant is worth a thought."""
+        tracks = self.tracks
+        alone = len(tracks) == 1 or (len(tracks) > 1 and tracks[1].score < tracks[0].score - 7)
+        return alone and tracks[0].healthy
+
+    def odds_against_health(self) -> float:
+        """The log odds of the likeliest other explanation, whether followed or only watched."""
+        healthy = other = -math.inf
+        for track in self.tracks:
+            if track.healthy:
+                healthy = max(healthy, track.score)
+            else:
+                other = max(other, track.score)
+        for watch in self.watches:
+            other = max(other, watch.track.score + watch.odds)
+        return min(other - healthy, KEPT_WITHIN) if self.tracks else 0.0
+
+    def step(self, scan: Scan) -> None:
+        """Takes a scan. If it leaves no track with finite numbers, `tracks` is empty."""
+        self.count += 1
+        if scan.blind:
+            self._settled_at = self.count + SETTLING
+        settling = self.count < self._settled_at
+        for track in self.tracks:
+            track.step(scan, 1 if settling else PATIENCE)
+        fired = False
+        for watch in self.watches:
+            watch.step(scan.dt)
+            if settling and watch.track.channels[kernels.STREAK].any():
+                watch.clear()
+            fired |= watch.odds > FIRES
+        if len(self.tracks) > 1:
+            self.tracks.sort(key=_score, reverse=True)
+        if fired and not settling and (ready := self._ready()):
+            self.branch(ready, scan.commands)
+        elif self.count % REVIEW_EVERY == 0 or self.tracks[0].score == -math.inf:
+            self._review()
+        elif len(self.tracks) > 1:
+            self._assign_watches()
+
+    def _ready(self) -> list[Watch]:
+        """The watches to act on. Rivals see a change at nearly the same time, and go together."""
+        best = max(self.tracks[0].score, *(w.track.score + w.odds for w in self.watches))
+        ready = [w for w in self.watches if w.track.score + w.odds > best - branching.MARGIN]
+        fired = any(watch.odds > FIRES for watch in ready)
+        return [watch for watch in ready if fired and watch.odds > FIRES - 5]
+
+    def branch(self, ready: list[Watch], commands: Array) -> None:
+        """Hands what some watches have found over to filters of their own."""
+        best = max(self.tracks[0].score, *(w.track.score + w.odds for w in ready))
+        born: list[tuple[Belief, Track]] = []
+        for watch in ready:
+            starting = self.untried and watch.count >= self.count - SETTLING
+            for belief in branching.successors(watch, commands, self.max_faults, starting):
+                if self.untried and self.count <= TOO_SOON:
+                    belief = belief.meaning(replace(belief.explanation, early=True))
+                born.append((belief, watch.track))
+            watch.clear()
+        born.sort(key=lambda pair: -pair[0].weight - pair[1].allowance)
+        for belief, parent in born[:MAX_TRACKS]:
+            if belief.weight + parent.allowance > best - ADOPTED_WITHIN:
+                self.tracks.append(Track(self.frame, belief, parent))
+        self._prune()
+
+    def _review(self) -> None:
+        leader = self.tracks[0]
+        if len(self.tracks) == 1 and leader.healthy and _sound(leader):
+            leader.weight = 0.0
+            return
+        if self.count == TRIAL and not self.untried and not leader.explanation.loose:
+            self.tracks = [track for track in self.tracks if not track.explanation.loose]
+        for track in self.tracks:
+            if track.explanation.loose:
+                self._refund(track)
+        if leader.score > -math.inf and (
+            not leader.explanation.agility or self.count % RETRY_EVERY == 0
+        ):
+            self._simplify(leader)
+        self._prune()
+
+    def _refund(self, track: Track) -> None:
+        """Gives back what a loose model has paid for its freedom."""
+        frame = self.frame
+        block = slice(frame.order, frame.order + len(frame.loose.sd))
+        volume = np.linalg.slogdet(np.nan_to_num(track.covariance[block, block]))[1]
+        track.allowance = (self._loose_volume - volume) / 2
+        track.rescore()
+
+    def _simplify(self, leader: Track) -> None:
+        for belief in branching.simplifications(leader):
+            track = Track(self.frame, belief, leader)
+            rivals = (t.score for t in self.tracks if t.explanation == track.explanation)
+            if track.score > max(rivals, default=-math.inf) + 3:
+                self.tracks.append(track)
+                if leader.explanation.agility:
+                    self.watches.append(self._watch(track))
+
+    def _prune(self) -> None:
+        ranked = sorted(filter(_sound, self.tracks), key=_score, reverse=True)
+        kept: list[Track] = []
+        for track in ranked:
+            if len(kept) == MAX_TRACKS or track.score < ranked[0].score - KEPT_WITHIN:
+                break
+            if not _superseded(track, kept):
+                kept.append(track)
+        self.tracks = kept
+        self.watches = [watch for watch in self.watches if watch.track in kept]
+        if kept:
+            best = kept[0].score
+            for track in kept:
+                track.weight -= best
+                track.rescore()
+            self.tracks.sort(key=_score, reverse=True)
+            self._assign_watches()
+
+    def _assign_watches(self) -> None:
+        """Watches the likeliest tracks. Others keep their watch until it is needed."""
+        watched = [watch.track for watch in self.watches]
+        floor, loose = self.tracks[0].score - WATCHED_WITHIN, False
+        for rank, track in enumerate(self.tracks):
+            said = track.explanation
+            due = (rank < MAX_WATCHES - 2 and track.score > floor) or (said.loose and not loose)
+            loose |= said.loose
+            if due and not said.agility and track not in watched:
+                self.watches.append(self._watch(track))
+        while len(self.watches) > MAX_WATCHES:
+            spare = [w for w in self.watches if not w.track.explanation.loose] or self.watches
+            last = min(spare, key=lambda watch: watch.track.score)
+            last.track.differentiate(everything=False)
+            self.watches.remove(last)
+
+    def _watch(self, track: Track) -> Watch:
+        return Watch(track, branching.possible_changes(track, self.max_faults))
+
+
+def _sound(track: Track) -> bool:
+    return math.isfinite(track.score + track.state.sum() + track.covariance.sum())
+
+
+def _superseded(track: Track, better: list[Track]) -> bool:
+    """Whether likelier tracks make this one needless. A twin takes over its weight."""
+    alike = [other for other in better if other.explanation == track.explanation]
+    for twin in alike:
+        variances = twin.covariance.diagonal(), track.covariance.diagonal()
+        close = (twin.state - track.state) ** 2 <= np.minimum(*variances) / 2
+        if close.all() and (variances[1] <= 3 * variances[0]).all():
+            twin.weight += math.log1p(math.exp(track.score - twin.score))
+            return True
+    return len(alike) >= MAX_ALIKE or any(
+        other.score > track.score + REDUNDANT_BEYOND
+        and track.explanation.includes(other.explanation)
+        for other in better
+    )

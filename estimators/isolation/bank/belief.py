@@ -1,0 +1,68 @@
+"""A weighted Gaussian over named states: a hypothesis between one filter and the next."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimators.isolation.bank.explanation import Explanation
+from plants.model import Array
+
+
+@dataclass(frozen=True, slots=True)
+class Belief:
+    """`weight` is a log probability. States that the explanation has no use for are ignored."""
+
+    explanation: Explanation
+    weight: float
+    names: tuple[str, ...]
+    mean: Array
+    covariance: Array
+
+    def moments(self, name: str) -> tuple[float, float]:
+        """The mean and variance of one state."""
+        i = self.names.index(name)
+        return float(self.mean[i]), float(self.covariance[i, i])
+
+    def meaning(self, explanation: Explanation, cost: float = 0.0) -> Belief:
+        return replace(self, explanation=explanation, weight=self.weight - cost)
+
+    def marginal(self, names: Sequence[str]) -> tuple[Array, Array]:
+        rows = [self.names.index(name) for name in names]
+        return self.mean[rows], np.ascontiguousarray(self.covariance[rows][:, rows])
+
+    def extended(self, variances: Mapping[str, float]) -> Belief:
+        """With those of these states that it lacks, independent and centred on 0."""
+        new = {name: value for name, value in variances.items() if name not in self.names}
+        old = len(self.names)
+        covariance = np.diag([*np.zeros(old), *new.values()])
+        covariance[:old, :old] = self.covariance
+        mean = np.append(self.mean, np.zeros(len(new)))
+        return Belief(self.explanation, self.weight, (*self.names, *new), mean, covariance)
+
+    def given_zero(self, name: str, prior_density: float) -> Belief:
+        """Conditioned on a state being 0, and weighed by the Savage-Dickey ratio.
+
+        `prior_density` is the log density that 0 had before the data.
+        """
+        mean, variance = self.moments(name)
+        cross = self.covariance[self.names.index(name)]
+        return replace(
+            self,
+            weight=self.weight + log_normal(mean, variance) - prior_density,
+            mean=self.mean - cross * mean / variance,
+            covariance=self.covariance - np.outer(cross, cross) / variance,
+        )
+
+
+def log_normal(value: float, variance: float) -> float:
+    return -0.5 * (value**2 / variance + math.log(2 * math.pi * variance))
+
+
+def log_below(score: float) -> float:
+    """log Φ(score), by a logistic approximation that stays finite far into the tail."""
+    logit = score * (1.5976 + 0.070566 * min(score * score, 100.0))
+    return min(logit, 0.0) - math.log1p(math.exp(-abs(logit)))

@@ -1,0 +1,219 @@
+"""The hypotheses that can follow from one: faults that start, change, level off and end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from estimators.isolation.bank import priors, watch
+from estimators.isolation.bank.belief import Belief, log_below, log_normal
+from estimators.isolation.bank.explanation import push_on, rate_of
+from estimators.isolation.bank.frame import Frame
+from estimators.isolation.bank.track import Track
+from estimators.isolation.bank.watch import SLOTS, Change, Watch
+from plants.model import Array
+
+MARGIN = 20.0
+"""Changes that are less likely than the best by this many nats get no filter."""
+
+_log_below = np.frompyfunc(log_below, 1, 1)
+
+
+def possible_changes(track: Track, max_faults: int) -> list[Change]:
+    """What may happen next to a track, with the library's steps first."""
+    frame, said = track.frame, track.explanation
+    changes = []
+    for name, fault in frame.faults.items():
+        listed, typical = name in frame.library, fault.typical
+        sign, cost = frame.sign(name), priors.ONSET + priors.UNLISTED * (not listed)
+        if name in said.faults:
+            typical = max(typical, abs(track.size(name) or 0.0))
+            sign, cost = 0.0, priors.CHANGE
+        elif len(track.faults) >= max_faults:
+            # No room to name it, but seeing it is what raises `unknown`.
+            cost += priors.UNKNOWN
+        changes.append(Change(name, False, typical, sign, cost))
+        if listed:
+            ramp = 0.0 if name in said.ramps else priors.RAMP
+            changes.append(Change(name, True, _rate(frame, typical), sign, cost + ramp))
+    return sorted(changes, key=lambda c: c.drifts or c.fault not in frame.library)
+
+
+def successors(seen: Watch, commands: Array, max_faults: int, starting: bool) -> list[Belief]:
+    """A belief for each change that a watch finds plausible.
+
+    `starting` says that the watch is as old as the data, which matters on an untried model.
+    """
+    parent = seen.track.belief
+    pairs = list(combinations(range(len(seen.overlaps)), 2))
+    fits = [_Fit(seen, [(kind,) for kind in range(len(seen.changes))])]
+    fits += [_Fit(seen, pairs)] if pairs else []
+    floor = max(fit.odds.max() for fit in fits) - MARGIN
+    changed, found = [], []
+    for fit in fits:
+        for group in np.flatnonzero(fit.odds > floor):
+            child = fit.belief(group, parent, starting)
+            changes = [seen.changes[kind] for kind in fit.groups[group]]
+            changed.append(child)
+            found += [child, *_endings(parent, child, changes)]
+            found += _sticking(seen.track.frame, child, changes, commands)
+    found += _noise_changes(seen, parent)
+    if changed:
+        found += _unknowns(seen.track.frame, parent, max(changed, key=lambda b: b.weight))
+    return [belief for belief in found if len(belief.explanation.names) <= max_faults]
+
+
+def simplifications(track: Track) -> Iterator[Belief]:
+    """The same belief without each part that has come to nothing."""
+    frame, belief, said = track.frame, track.belief, track.explanation
+    if said.agility:
+        yield belief.meaning(replace(said, agility=0.0).absolved(), priors.UNKNOWN)
+        return
+    for fault in sorted(said.faults & frame.faults.keys()):
+        typical = frame.faults[fault].typical
+        parts = [(fault, typical, said.without(fault))]
+        if fault in said.ramps:
+            level = replace(said, ramps=said.ramps - {fault})
+            parts.append((rate_of(fault), _rate(frame, typical), level))
+        for name, scale, simpler in parts:
+            mean, variance = belief.moments(name)
+            if mean**2 < 4 * variance:
+                yield belief.given_zero(name, log_normal(0.0, scale**2)).meaning(simpler)
+
+
+class _Fit:
+    """Groups of changes, each fitted at every onset. Arrays go by group, onset, then member."""
+
+    def __init__(self, seen: Watch, groups: list[tuple[int, ...]]) -> None:
+        self.seen, self.groups = seen, np.array(groups)
+        members = self.groups.shape[1]
+        sums = seen.sums.reshape(3, -1, SLOTS)[:, self.groups].transpose(0, 1, 3, 2)
+        match, own, handicaps = sums[[watch.MATCH, watch.INFORMATION, watch.HANDICAP]]
+        typical, sign, costs = seen.kinds[[watch.TYPICAL, watch.SIGN, watch.COST]][:, self.groups]
+        typical, sign = typical[:, None], sign[:, None]
+
+        # Sizes have heavy tails: the prior widens, at a price, to meet one that is clearly large.
+        clear = np.maximum(match**2 - 9 * own, 0.0) / np.maximum(own**2, 1e-300)
+        prior = np.maximum(typical**2, clear)
+        precision = (own + 1 / prior)[..., None] * np.eye(members)
+        handicap = handicaps.max(axis=2)
+        cost = costs.max(axis=1) + priors.TOGETHER * (members - 1)
+        if members == 2:
+            overlap = seen.overlaps[self.groups[:, 1], self.groups[:, 0]]
+            precision[..., 0, 1] = precision[..., 1, 0] = overlap
+            # Members that disagree about an outlier have no likelihood in common.
+            handicap[handicaps[..., 0] != handicaps[..., 1]] = math.inf
+        self.spread = np.linalg.inv(precision)
+        self.sizes = np.einsum("gsab,gsb->gsa", self.spread, match)
+        occam = np.log(prior**2 / typical**2).sum(axis=2) + np.linalg.slogdet(precision)[1]
+        sd = np.sqrt(np.einsum("gsaa->gsa", self.spread))
+        allowed = _log_below(sign * self.sizes / sd).astype(float) + math.log(2)
+        shares = [watch.stands_for(age) for age in seen.slots[watch.SAMPLES]]
+        by_onset = ((match * self.sizes).sum(axis=2) - occam) / 2 + allowed.sum(axis=2) + shares
+        self.by_onset = np.nan_to_num(by_onset - handicap - cost[:, None], nan=-1e300)
+        self.odds = np.logaddexp.reduce(self.by_onset, axis=1)
+
+    def belief(self, group: int, parent: Belief, starting: bool) -> Belief:
+        """One Gaussian with the moments of the mixture over onsets."""
+        seen, kinds, said = self.seen, self.groups[group], parent.explanation
+        changes = [seen.changes[kind] for kind in kinds]
+        faults = {change.fault for change in changes}
+        ramps = {change.fault for change in changes if change.drifts}
+        wider = parent.extended(dict.fromkeys([*sorted(faults), *map(rate_of, ramps)], 0.0))
+        effect = np.zeros((SLOTS, len(wider.names), len(changes)))
+        errors = seen.errors.reshape(len(parent.names), -1, SLOTS)
+        effect[:, : len(parent.names)] = errors[:, kinds].transpose(2, 0, 1)
+        for member, change in enumerate(changes):
+            grown = seen.slots[watch.SECONDS] if change.drifts else 1.0
+            effect[:, wider.names.index(change.fault), member] += grown
+            if change.drifts:
+                effect[:, wider.names.index(rate_of(change.fault)), member] += 1.0
+        share = np.exp(self.by_onset[group] - self.odds[group])
+        shifts = np.einsum("sna,sa->sn", effect, self.sizes[group])
+        shift = share @ shifts
+        within = np.tensordot(share, effect @ self.spread[group] @ effect.transpose(0, 2, 1), 1)
+        between = (shifts - shift).T * share @ (shifts - shift)
+        first = seen.first_slot
+        early = said.early or bool(starting and first is not None and share[first] > 0.02)
+        child = Belief(
+            replace(said, faults=said.faults | faults, ramps=said.ramps | ramps, early=early),
+            parent.weight + self.odds[group],
+            wider.names,
+            wider.mean + shift,
+            wider.covariance + within + between,
+        )
+        # A track reckons with signs as it goes, so they must not be counted here as well.
+        counted = 0.0
+        for change in changes:
+            mean, variance = child.moments(change.fault)
+            if change.sign and variance > 0:
+                counted += log_below(change.sign * mean / math.sqrt(variance))
+        return child.meaning(child.explanation, counted)
+
+
+def _endings(parent: Belief, child: Belief, changes: list[Change]) -> Iterator[Belief]:
+    """The child, if its changes took faults or their rates to exactly 0."""
+    before = parent.explanation
+    for change in changes:
+        if change.fault not in (before.ramps if change.drifts else before.faults):
+            continue
+        said, name = child.explanation, change.fault
+        if change.drifts:
+            name, said = rate_of(name), replace(said, ramps=said.ramps - {name})
+        else:
+            said = said.without(name)
+        was, _ = parent.moments(name)
+        if child.moments(name)[1] > 0:
+            density = log_normal(was, max(was**2, change.typical**2))
+            child = child.given_zero(name, density).meaning(said, priors.ENDING)
+            yield child
+
+
+def _sticking(
+    frame: Frame, child: Belief, changes: list[Change], commands: Array
+) -> Iterator[Belief]:
+    """An actuator that sticks, or comes free, first shows as an offset."""
+    for name, command in zip(frame.model.input_names, commands, strict=True):
+        offset, stuck, said = f"offset_{name}", f"stuck_{name}", child.explanation
+        if [change.fault for change in changes] != [offset]:
+            continue
+        if stuck in said.faults:
+            yield child.meaning(said.without(stuck).without(offset))
+            continue
+        i = child.names.index(offset)
+        mean, covariance = child.mean.copy(), child.covariance.copy()
+        mean[i] += command
+        covariance[i, i] += (frame.faults[offset].typical / 2) ** 2
+        yield Belief(
+            replace(said, faults=said.faults - {offset} | {stuck}, ramps=said.ramps - {offset}),
+            child.weight - priors.UNLISTED,
+            (*child.names[:i], stuck, *child.names[i + 1 :]),
+            mean,
+            covariance,
+        )
+
+
+def _noise_changes(seen: Watch, parent: Belief) -> Iterator[Belief]:
+    said = parent.explanation
+    evidence = seen.noises[watch.EVIDENCE].max(axis=0)
+    for sensor, gained in zip(seen.track.frame.model.output_names, evidence, strict=True):
+        if gained > priors.NOISE / 3:
+            toggled = replace(said, noisy=said.noisy ^ {sensor}).absolved()
+            yield parent.meaning(toggled, priors.NOISE - gained)
+
+
+def _unknowns(frame: Frame, parent: Belief, best: Belief) -> Iterator[Belief]:
+    """The parent, pushed about by something that so far looks like the best named change."""
+    pushes = zip(frame.states, frame.resolution / frame.period, strict=False)
+    pushed = best.extended({push_on(state): (push / 2) ** 2 for state, push in pushes})
+    for agility in priors.AGILITIES:
+        said = replace(parent.explanation, agility=agility, early=best.explanation.early)
+        yield pushed.meaning(said, priors.UNKNOWN)
+
+
+def _rate(frame: Frame, size: float) -> float:
+    return size / (priors.RAMP_SAMPLES * frame.period)

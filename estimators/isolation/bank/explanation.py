@@ -1,0 +1,60 @@
+"""What a hypothesis says is wrong."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True, slots=True)
+class Explanation:
+    """The faults that are on. The default says that the plant is healthy and matches its model."""
+
+    faults: frozenset[str] = frozenset()
+    """Faults with a size, which the filter estimates."""
+    ramps: frozenset[str] = frozenset()
+    """Those of `faults` whose size is drifting."""
+    noisy: frozenset[str] = frozenset()
+    """Sensors that have turned noisy."""
+    agility: float = 0.0
+    """If above 0, something unknown pushes the states about, changing this fast."""
+    loose: bool = False
+    """The model's parameters and noise levels were never right."""
+    early: bool = False
+    """The trouble may be as old as the data, so the model was never seen to fit."""
+
+    @property
+    def names(self) -> frozenset[str]:
+        return self.faults | {f"noise_{sensor}" for sensor in self.noisy}
+
+    def without(self, fault: str) -> Explanation:
+        rest = replace(self, faults=self.faults - {fault}, ramps=self.ramps - {fault})
+        return rest.absolved()
+
+    def absolved(self) -> Explanation:
+        """No longer `early` once nothing is wrong, since the model then fits."""
+        return self if self.names or self.agility else replace(self, early=False)
+
+    def includes(self, other: Explanation) -> bool:
+        """Whether this claims all that `other` does."""
+        return (
+            (self.loose, self.agility) == (other.loose, other.agility)
+            and self.names >= other.names
+            and self.ramps >= other.ramps
+        )
+
+
+# The names of a filter's states. A fault's size goes by the name of the fault.
+def rate_of(fault: str) -> str:
+    return f"rate of {fault}"
+
+
+def push_on(state: str) -> str:
+    return f"push on {state}"
+
+
+def error_in(parameter: str) -> str:
+    return f"error in {parameter}"
+
+
+def state_of(name: str) -> str:
+    return f"state {name}"

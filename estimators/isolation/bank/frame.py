@@ -1,0 +1,145 @@
+"""A plant as the bank sees it: compiled, with a scale for every quantity and a list of faults."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from estimators.errors import EstimationError
+from estimators.isolation.bank import priors
+from estimators.isolation.bank.explanation import error_in, state_of
+from plants.model import Array, Fault, Model, Plant
+from plants.model.plant import Quantity, require_known
+
+Correlation = Mapping[str, Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The sd of some parameters, and the correlation of any pairs of them."""
+
+    sd: Mapping[str, float] = field(default_factory=dict)
+    correlation: Correlation = field(default_factory=dict)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(error_in(name) for name in self.sd)
+
+    def covariance(self) -> Array:
+        index = {name: i for i, name in enumerate(self.sd)}
+        matrix = np.eye(len(index))
+        for one, row in self.correlation.items():
+            for other, value in row.items():
+                if one in index and other in index and one != other:
+                    matrix[index[one], index[other]] = matrix[index[other], index[one]] = value
+        values, vectors = np.linalg.eigh(np.nan_to_num(matrix, nan=2.0))
+        if values.size and values[0] < -0.01:
+            raise EstimationError(
+                "these correlations cannot all hold; calibrate again, or leave them out"
+            )
+        sd = np.array(list(self.sd.values()))
+        # Rounding for a file may have left it a little short of positive definite.
+        return np.outer(sd, sd) * ((vectors * np.maximum(values, 1e-6)) @ vectors.T)
+
+
+class Frame:
+    """What every filter of a bank shares.
+
+    The model runs on a *point*: the plant's states and lags, then every parameter that some
+    hypothesis may move, with the actuators' offsets first and the sensors' trims last.
+    `caution` multiplies every noise variance. `known` is the uncertainty that every hypothesis
+    carries, and `loose` that of hypotheses which say that the model is wrong.
+    """
+
+    def __init__(
+        self, plant: Plant, period: float, caution: float, known: Uncertainty, loose: Uncertainty
+    ) -> None:
+        self.plant, self.period, self.known, self.loose = plant, period, known, loose
+        require_known("parameter", [*known.sd, *loose.sd], plant.all_parameters)
+        self.library = [fault.name for fault in plant.fault_library]
+        self.faults = {fault.name: fault for fault in plant.fault_library}
+        for signal in (*plant.inputs, *plant.outputs):
+            name = f"gain_{signal.name}"
+            self.faults.setdefault(name, Fault(name, typical=priors.TYPICAL_GAIN))
+        for fault in self.faults.values():
+            if not 0 < fault.typical < math.inf:
+                raise EstimationError(f"the typical size of {fault.name} must be above 0")
+
+        scales = {name: fault.typical for name, fault in self.faults.items()}
+        scales = {**known.sd, **loose.sd, **scales}
+        offsets = [f"offset_{u.name}" for u in plant.inputs]
+        trims = [f"{kind}_{y.name}" for y in plant.outputs for kind in ("bias", "gain")]
+        parameters = [*offsets, *(n for n in scales if n not in offsets + trims), *trims]
+        self.model = model = Model(plant, estimate=parameters)
+        self.order = len(model.state_names) - len(parameters)
+        self.states = tuple(state_of(name) for name in model.state_names[: self.order])
+        self.places = {name: i for i, name in enumerate((*self.states, *parameters))}
+        self.first_trim = len(self.places) - len(trims)
+
+        self.sensor_variance = np.array([_noise(y.noise, y, plant) ** 2 for y in plant.outputs])
+        self.noise = caution * self.sensor_variance
+        self.limits = np.array([[y.low, y.high] for y in plant.outputs], dtype=float)
+        moving: list[Quantity] = [*plant.states, *plant.inputs]
+        usual = [*(x.initial for x in plant.states), *(u.nominal for u in plant.inputs)]
+        reach = np.array([_reach(*pair) for pair in zip(moving, usual, strict=True)])
+        self.state_reach, self.command_reach = reach[: self.order], reach[len(plant.states) :]
+        self.resolution = self._resolution()
+        # A model with no disturbance at all would soon be trusted beyond its rounding errors.
+        least = 1e-3 * self.resolution / math.sqrt(period)
+        self.disturbance = caution * np.maximum([x.disturbance for x in plant.states], least) ** 2
+
+        rest = model.initial_state()
+        rest[: self.order] = 0.0
+        nudge = 1e-6 * self.state_reach
+        nudge[: len(plant.states)] = 0.01 * self.resolution
+        ceiling = np.full(rest.size, math.inf)
+        ceiling[: len(plant.states)] = [x.high for x in plant.states]
+        ceiling[self.order : self.order + len(offsets)] = [u.high for u in plant.inputs]
+        nudges = [*nudge, *(1e-3 * scales[name] for name in parameters)]
+        self.table = np.array([rest, nudges, ceiling])
+
+    def sign(self, fault: str) -> float:
+        """1 or −1 for a fault that only goes one way, else 0."""
+        known = self.faults.get(fault)
+        return 0.0 if known is None else float(known.low >= 0) - float(known.high <= 0)
+
+    def first_guess(self, commands: Array, readings: Array) -> Array:
+        """The states nearest to the plant's initial ones that give these readings."""
+        model, own, seen = self.model, len(self.plant.states), np.isfinite(readings)
+        low, high = np.array([[x.low, x.high] for x in self.plant.states]).T
+        point, reach = model.initial_state(commands), self.state_reach[:own]
+        sd = np.sqrt(self.noise[seen])
+        for _ in range(5):
+            slope = model.linearise(point, commands, 0.0)[1][seen, :own] * reach / sd[:, None]
+            misfit = (readings - model.observe(point, commands))[seen] / sd
+            step = reach * np.linalg.solve(slope.T @ slope + np.eye(own), slope.T @ misfit)
+            if np.isfinite(step).all():
+                point[:own] = np.clip(point[:own] + step, low, high)
+        return point[: self.order]
+
+    def _resolution(self) -> Array:
+        """For each state, the change that would move some reading by one sd, now or soon."""
+        own = len(self.plant.states)
+        transition, slope = self.model.linearise(self.model.initial_state(), None, self.period)
+        effect = np.nan_to_num(slope[:, :own]) / np.sqrt(self.noise)[:, None]
+        transition = np.nan_to_num(transition[:own, :own])
+        transition /= max(1.0, np.abs(np.linalg.eigvals(transition)).max())
+        visibility = 10 / self.state_reach[:own]
+        for _ in range(20):
+            visibility = np.maximum(visibility, np.linalg.norm(effect, axis=0))
+            effect = effect @ transition
+        return 1 / visibility
+
+
+def _reach(quantity: Quantity, usual: float) -> float:
+    """How far a quantity may be from a guess at it."""
+    return quantity.span / 2 if math.isfinite(quantity.span) else abs(usual) + 1.0
+
+
+def _noise(declared: float, sensor: Quantity, plant: Plant) -> float:
+    """A sensor declared as perfect still went through rounding."""
+    usual = max(abs(x.initial) for x in plant.states)
+    return declared if declared > 0 else 1e-4 * _reach(sensor, usual)

@@ -1,0 +1,202 @@
+"""An extended Kalman filter for one hypothesis, which takes outliers and saturation in its stride.
+
+State `k` of the filter adds to element `wiring[PLACE, k]` of the model's point, or is the rate of
+state `wiring[FEEDS, k]`; −1 stands for neither. Derivatives are taken by the `wanted` elements of
+the point, and written to `slopes`, where a `Watch` finds them too.
+"""
+
+import math
+
+import numpy as np
+
+from estimators.filters.kernels import propagate
+from plants.model.kernels import (
+    LAGS,
+    STATES,
+    Array,
+    Layout,
+    advance_points,
+    kernel,
+    observe_points,
+)
+
+PLACE, FEEDS = range(2)
+REST, NUDGE, CEILING = range(3)
+# The rows of `channels`, which has a column for each sensor.
+NOMINAL, LOW, HIGH, NOISE, LEAST, AVERAGED, STREAK, INNOVATION, SPREAD, SCORE = range(10)
+
+OUTLIER_SHARE = 0.01
+OUTLIER_WIDTH = 5.0
+LONGEST_AVERAGE = 1000.0
+NEAR_LIMIT = 4.0
+
+
+@kernel
+def normal_score(innovation: float, spread: float, nominal: float) -> float:
+    """The log density of an innovation, less that of a perfect fit at the nominal noise."""
+    return -0.5 * (innovation * innovation / spread + math.log(spread / nominal))
+
+
+@kernel
+def outlier_score(innovation: float, spread: float, nominal: float) -> float:
+    """As `normal_score`, for the rare outliers, which follow Cauchy's distribution."""
+    width = OUTLIER_WIDTH * OUTLIER_WIDTH * spread
+    density = math.sqrt(2 * nominal * width / math.pi) / (width + innovation * innovation)
+    return math.log(OUTLIER_SHARE * density + 1e-300)
+
+
+@kernel
+def _nudged(table: Array, wiring: Layout, wanted: Layout, z: Array, u: Array, order: int) -> Array:
+    """A point for each wanted element, with that one nudged, and last the point itself."""
+    count, width = wanted.size, table.shape[1]
+    points = np.empty((count + 1, width))
+    for i in range(width):
+        points[count, i] = table[REST, i]
+    for k in range(z.size):
+        if wiring[PLACE, k] >= 0:
+            points[count, wiring[PLACE, k]] += z[k]
+    for row in range(count):
+        for i in range(width):
+            points[row, i] = points[count, i]
+        at = wanted[row]
+        command = u[at - order] if 0 <= at - order < u.size else 0.0
+        # At a full tank or a saturated pump, only a nudge inwards shows any effect.
+        blocked = points[row, at] + command + table[NUDGE, at] > table[CEILING, at]
+        points[row, at] += -table[NUDGE, at] if blocked else table[NUDGE, at]
+    return points
+
+
+@kernel
+def predict(
+    layout: Layout,
+    theta: Array,
+    table: Array,
+    wiring: Layout,
+    wanted: Layout,
+    z: Array,
+    covariance: Array,
+    disturbance: Array,
+    u: Array,
+    doubt: Array,
+    dt: float,
+    slopes: Array,
+    transition: Array,
+) -> None:
+    """Moves z and P on by `dt` under commands `u`, whose sd is `doubt`. Writes F."""
+    n, order = z.size, layout[STATES] + layout[LAGS]
+    for k in range(n):
+        if wiring[FEEDS, k] >= 0:
+            z[wiring[FEEDS, k]] += z[k] * dt
+    points = _nudged(table, wiring, wanted, z, u, order)
+    last = wanted.size
+    steps = np.empty(last)
+    for row in range(last):
+        steps[row] = points[row, wanted[row]] - points[last, wanted[row]]
+    advance_points(layout, theta, points, u, dt)
+    for i in range(order):
+        z[i] = points[last, i]
+        for row in range(last):
+            slopes[i, wanted[row]] = (points[row, i] - z[i]) / steps[row]
+    for i in range(n):
+        for k in range(n):
+            if wiring[FEEDS, k] >= 0:
+                transition[i, k] = transition[i, wiring[FEEDS, k]] * dt + (i == k)
+            else:
+                transition[i, k] = slopes[i, wiring[PLACE, k]] if i < order else i == k
+    propagate(covariance, transition, disturbance, dt)
+    for j in range(u.size):
+        if doubt[j] > 0:
+            for i in range(order):
+                effect = slopes[i, order + j] * doubt[j] * doubt[j]
+                # The diagonal is raised because the unseen commands need not have been constant.
+                for k in range(order):
+                    covariance[i, k] += effect * slopes[k, order + j] * (1.25 if i == k else 1.0)
+
+
+@kernel
+def correct(
+    layout: Layout,
+    theta: Array,
+    table: Array,
+    wiring: Layout,
+    wanted: Layout,
+    z: Array,
+    covariance: Array,
+    u: Array,
+    doubt: Array,
+    y: Array,
+    patience: int,
+    channels: Array,
+    slopes: Array,
+    gains: Array,
+) -> float:
+    """Corrects z and P with one reading after another; returns their log likelihood.
+
+    An outlier gets no gain. After `patience` of them in a row, P is opened up to follow them.
+    """
+    n, order = z.size, layout[STATES] + layout[LAGS]
+    points = _nudged(table, wiring, wanted, z, u, order)
+    last = wanted.size
+    readings = np.empty((last + 1, y.size))
+    observe_points(layout, theta, points, u, readings)
+    for row in range(last):
+        step = points[row, wanted[row]] - points[last, wanted[row]]
+        for j in range(y.size):
+            slopes[j, wanted[row]] = (readings[row, j] - readings[last, j]) / step
+    moved, cross = np.zeros(n), np.empty(n)
+    total = 0.0
+    for j in range(y.size):
+        expected, explained = readings[last, j], 0.0
+        for i in range(n):
+            cross[i] = gains[j, i] = 0.0
+        for k in range(n):
+            slope = slopes[j, wiring[PLACE, k]] if wiring[PLACE, k] >= 0 else 0.0
+            if slope != 0:
+                expected += slope * moved[k]
+                for i in range(n):
+                    cross[i] += slope * covariance[k, i]
+        for k in range(n):
+            if wiring[PLACE, k] >= 0:
+                explained += slopes[j, wiring[PLACE, k]] * cross[k]
+        spread, nominal = explained + channels[NOISE, j], channels[NOMINAL, j]
+        for i in range(u.size):
+            spread += (2 * slopes[j, order + i] * doubt[i]) ** 2
+        innovation = y[j] - expected
+        channels[INNOVATION, j], channels[SPREAD, j] = math.nan, spread
+        if not math.isfinite(y[j]):
+            continue
+        # At the end of its range a sensor clips its noise, and says only "this far or further".
+        margin = NEAR_LIMIT * math.sqrt(nominal)
+        low, high = channels[LOW, j] + margin, channels[HIGH, j] - margin
+        if (y[j] < low and expected < low) or (y[j] > high and expected > high):
+            total -= 0.5
+            continue
+        normal = normal_score(innovation, spread, nominal)
+        score = max(normal, outlier_score(innovation, spread, nominal)) if normal < -4 else normal
+        channels[INNOVATION, j], channels[SCORE, j] = innovation, score
+        total += score
+        if channels[AVERAGED, j] > 0:
+            channels[AVERAGED, j] = min(channels[AVERAGED, j] + 1, LONGEST_AVERAGE)
+            surprise = min(innovation * innovation / spread, 9.0) - 1
+            rate = channels[NOISE, j] / spread / channels[AVERAGED, j]
+            channels[NOISE, j] = max(channels[NOISE, j] * (1 + rate * surprise), channels[LEAST, j])
+        if score == normal:
+            channels[STREAK, j] = 0
+            for i in range(n):
+                gains[j, i] = cross[i] / spread
+                moved[i] += gains[j, i] * innovation
+                for k in range(i + 1):
+                    covariance[i, k] -= gains[j, i] * cross[k]
+                    covariance[k, i] = covariance[i, k]
+        else:
+            channels[STREAK, j] += 1
+            if channels[STREAK, j] >= patience:
+                seen = 0.0
+                for i in range(order):
+                    seen += slopes[j, i] ** 2 * covariance[i, i]
+                for i in range(order):
+                    if slopes[j, i] != 0 and seen > 0:
+                        covariance[i, i] *= 1 + min(innovation * innovation / seen, 1e8)
+    for i in range(n):
+        z[i] += moved[i]
+    return total

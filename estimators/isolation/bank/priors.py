@@ -1,0 +1,31 @@
+"""What the bank believes before it sees data. Costs are −log probabilities, in nats."""
+
+ONSET = 12.0
+"""That a given fault starts at a given sample. This sets the rate of false alarms."""
+CHANGE = 10.0
+"""That a fault which is on changes its size at a given sample."""
+ENDING = -3.0
+"""Further, that the change is to nothing, or that a ramp levels off."""
+RAMP = 5.0
+"""Further, that it drifts instead of stepping."""
+TOGETHER = 8.0
+"""Further, that a given second fault starts at the same sample."""
+UNLISTED = 10.0
+"""Further, that it is a gain or a stuck actuator, which the plant's library does not list."""
+UNKNOWN = 10.0
+"""Further, that it is nothing with a name."""
+NOISE = 16.0
+"""That a sensor turns noisy, or quiet again, at a given sample."""
+
+UPKEEP = 0.002
+"""For each fault and sample, so that a fault which explains nothing fades away."""
+UNKNOWN_UPKEEP = 0.03
+"""For each sample, so that a named fault wins even if it fits a little worse."""
+
+RAMP_SAMPLES = 100
+"""A typical ramp reaches the fault's typical size in this many samples."""
+TYPICAL_GAIN = 0.1
+NOISY = (2.5**2, 10.0**2)
+"""The least and a typical factor on the variance of a noisy sensor."""
+AGILITIES = (0.03, 0.3)
+"""How fast unknown disturbances may change, in radians a sample."""

@@ -1,0 +1,173 @@
+"""One hypothesis and the filter that follows it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.isolation.bank import kernels, priors
+from estimators.isolation.bank.belief import Belief, log_below
+from estimators.isolation.bank.explanation import Explanation, error_in, push_on, rate_of
+from estimators.isolation.bank.frame import Frame
+from plants.model import Array
+
+
+@dataclass(slots=True)
+class Scan:
+    """The commands over the last `dt` seconds with their sd, and the readings that followed."""
+
+    dt: float
+    commands: Array
+    doubt: Array
+    readings: Array
+    blind: bool = False
+    """Whether it ends a gap in the data, after which the plant may be anywhere."""
+
+
+class Track:
+    """A filter for one explanation, with the log probability that it has earned as `weight`."""
+
+    def __init__(self, frame: Frame, belief: Belief, parent: Track | None = None) -> None:
+        self.frame = frame
+        self.explanation = said = belief.explanation
+        self.faults = said.names
+        self.healthy = said == Explanation()
+        self.weight = belief.weight
+        self.allowance: float = parent.allowance if parent else 0.0
+        """Added to the weight of a loose model; see `Bank`."""
+        self.score = self.weight
+        self._upkeep = priors.UPKEEP * len(self.faults) + priors.UNKNOWN_UPKEEP * bool(said.agility)
+
+        places, feeds = _wire(frame, said)
+        self.names = (*places, *feeds)
+        self.wiring = np.full((2, len(self.names)), -1)
+        self.wiring[kernels.PLACE, : len(places)] = list(places.values())
+        self.wiring[kernels.FEEDS, len(places) :] = [self.names.index(n) for n in feeds.values()]
+        self.state, self.covariance = belief.marginal(self.names)
+        self._signed = [
+            (self.names.index(f), s) for f in sorted(said.faults) if (s := frame.sign(f))
+        ]
+        obeyed = [f"stuck_{name}" not in said.faults for name in frame.model.input_names]
+        self._obeyed = None if all(obeyed) else np.array(obeyed, dtype=float)
+        self._disturbance = _disturbance(frame, said, len(self.names))
+        self.channels = _channels(frame, said, parent)
+
+        n, width, sensors = len(self.names), len(frame.places), frame.noise.size
+        self.transition, self.gains = np.eye(n), np.zeros((sensors, n))
+        self.motion, self.reading = np.zeros((frame.order, width)), np.zeros((sensors, width))
+        """How the next state and the readings depend on the model's point."""
+        self.differentiate(everything=False)
+        self.rescore()
+
+    def differentiate(self, *, everything: bool) -> None:
+        """Chooses between the derivatives that the filter needs and those for every fault."""
+        frame = self.frame
+        wanted = {*range(frame.order + len(frame.plant.inputs)), *self.wiring[kernels.PLACE]} - {-1}
+        if everything:
+            wanted |= {frame.places[fault] for fault in frame.faults}
+        self._seen = np.array(sorted(wanted), dtype=np.int64)
+        self._moving = self._seen[self._seen < frame.first_trim]
+
+    def step(self, scan: Scan, patience: int) -> None:
+        """Takes a scan; sits out up to `patience` outliers in a row before it follows them."""
+        model, table = self.frame.model, self.frame.table
+        u, doubt = scan.commands, scan.doubt
+        if self._obeyed is not None:
+            u, doubt = u * self._obeyed, doubt * self._obeyed
+        kernels.predict(
+            model.layout,
+            model.theta,
+            table,
+            self.wiring,
+            self._moving,
+            self.state,
+            self.covariance,
+            self._disturbance,
+            u,
+            doubt,
+            scan.dt,
+            self.motion,
+            self.transition,
+        )
+        likelihood = kernels.correct(
+            model.layout,
+            model.theta,
+            table,
+            self.wiring,
+            self._seen,
+            self.state,
+            self.covariance,
+            u,
+            doubt,
+            scan.readings,
+            patience,
+            self.channels,
+            self.reading,
+            self.gains,
+        )
+        self.weight += likelihood - self._upkeep
+        self.rescore()
+
+    def rescore(self) -> None:
+        """`score` is the weight of the sizes that can be: no leak is negative. Never NaN."""
+        score = self.weight + self.allowance
+        for i, sign in self._signed:
+            sd = math.sqrt(abs(self.covariance.item(i, i))) or math.inf
+            score += log_below(sign * self.state.item(i) / sd)
+        self.score = score if score < math.inf else -math.inf
+
+    @property
+    def belief(self) -> Belief:
+        return Belief(
+            self.explanation, self.weight, self.names, self.state.copy(), self.covariance.copy()
+        )
+
+    def size(self, fault: str) -> float | None:
+        """The estimated size; for a noisy sensor, the sd that has been added."""
+        if fault in self.explanation.faults:
+            return None if fault.startswith("stuck_") else self.state.item(self.names.index(fault))
+        j = self.frame.model.output_names.index(fault.removeprefix("noise_"))
+        return math.sqrt(max(self.channels[kernels.NOISE, j] - self.frame.sensor_variance[j], 0))
+
+
+def _wire(frame: Frame, said: Explanation) -> tuple[dict[str, int], dict[str, str]]:
+    """The states that add to a place in the model's point, and those that are another's rate."""
+    places = {name: frame.places[name] for name in frame.states}
+    uncertain = frame.loose if said.loose else frame.known
+    places |= {error_in(name): frame.places[name] for name in uncertain.sd}
+    for fault in sorted(said.faults):
+        # A stuck actuator takes no commands, and delivers its offset.
+        places[fault] = frame.places.get(fault) or frame.places[fault.replace("stuck", "offset", 1)]
+    feeds = {rate_of(fault): fault for fault in sorted(said.ramps)}
+    if said.agility:
+        feeds |= {push_on(name): name for name in frame.states[: len(frame.plant.states)]}
+    return places, feeds
+
+
+def _disturbance(frame: Frame, said: Explanation, size: int) -> Array:
+    variances, own = np.zeros(size), frame.disturbance.size
+    variances[:own] = frame.disturbance
+    if said.agility:
+        variances[-own:] = (said.agility**2 * frame.resolution) ** 2 / frame.period**3
+    return np.diag(variances)
+
+
+def _channels(frame: Frame, said: Explanation, parent: Track | None) -> Array:
+    channels = np.zeros((kernels.SCORE + 1, frame.noise.size))
+    channels[[kernels.NOMINAL, kernels.NOISE, kernels.LEAST]] = frame.noise
+    channels[[kernels.LOW, kernels.HIGH]] = frame.limits.T
+    channels[kernels.INNOVATION] = math.nan
+    learned = [kernels.NOISE, kernels.AVERAGED]
+    for j, sensor in enumerate(frame.model.output_names):
+        noisy = sensor in said.noisy
+        if noisy:
+            channels[kernels.LEAST, j] *= priors.NOISY[0]
+        if parent and (sensor in parent.explanation.noisy) == noisy:
+            channels[learned, j] = parent.channels[learned, j]
+        elif noisy:
+            channels[learned, j] = priors.NOISY[1] * frame.noise[j] / 2, 2
+        elif said.loose:
+            channels[kernels.AVERAGED, j] = 20
+    return channels

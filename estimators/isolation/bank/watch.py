@@ -1,0 +1,252 @@
+"""A generalised likelihood ratio test on one filter's innovations (Willsky and Jones, 1976).
+
+For every kind of change and a set of onsets, it carries the error that a change of size 1 would
+have left in the filter's state, and from it the signature g in the innovations ν. The sums
+d = Σ g ν / S and J = Σ g² / S then give the change's size d / J and its likelihood, at a small
+fraction of the cost of a filter for each.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.isolation.bank import priors
+from estimators.isolation.bank.kernels import (
+    INNOVATION,
+    NOISE,
+    NOMINAL,
+    PLACE,
+    SCORE,
+    SPREAD,
+    STREAK,
+    normal_score,
+    outlier_score,
+)
+from estimators.isolation.bank.track import Track
+from plants.model.kernels import Array, Layout, kernel
+
+# Onsets thin out with age: each of LEVELS keeps its last few, twice as far apart as the one before.
+LEVELS, PER_LEVEL = 8, 3
+SLOTS = LEVELS * PER_LEVEL
+
+# The rows of `sums` (by kind and slot), `kinds` (by kind), `slots` and `noises` (by sensor).
+MATCH, INFORMATION, HANDICAP = range(3)
+AT, DRIFTS, TYPICAL, SIGN, COST = range(5)
+SECONDS, SAMPLES = range(2)
+VARIANCE, EVIDENCE = range(2)
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """A step or a ramp in a fault, which may be on already."""
+
+    fault: str
+    drifts: bool
+    typical: float
+    sign: float
+    cost: float
+
+
+class Watch:
+    """Looks for the next change that a track does not expect. `odds` is the best one's log odds."""
+
+    def __init__(self, track: Track, changes: list[Change]) -> None:
+        self.track, self.changes = track, changes
+        frame = track.frame
+        track.differentiate(everything=True)
+        rows = [(frame.places[c.fault], c.drifts, c.typical, c.sign, c.cost) for c in changes]
+        self.kinds = np.array(rows, dtype=float).reshape(-1, 5).T.copy()
+        self.errors = np.zeros((len(track.names), len(changes) * SLOTS))
+        self.sums = np.zeros((3, len(changes) * SLOTS))
+        steps = sum(not c.drifts and c.fault in frame.library for c in changes)
+        self.overlaps = np.zeros((steps, steps, SLOTS))
+        """Σ g g' / S between the first kinds, the library's steps, when they share an onset."""
+        self.slots = np.zeros((2, SLOTS))
+        self.noises = np.zeros((2, len(priors.NOISY), frame.noise.size))
+        self.noises[VARIANCE] = np.outer(priors.NOISY, frame.noise)
+        for j, sensor in enumerate(frame.model.output_names):
+            if sensor in track.explanation.noisy:
+                self.noises[VARIANCE, :, j] = frame.noise[j]
+        self._scratch = np.zeros((frame.order + 1, len(changes) * SLOTS))
+        self.clear()
+
+    def clear(self) -> None:
+        """Forgets all onsets so far."""
+        self.sums[HANDICAP] = math.inf
+        self.noises[EVIDENCE] = 0.0
+        self.count = 0
+        self.odds = -priors.ONSET
+
+    def step(self, dt: float, *, opening: bool = True) -> None:
+        """Follows the step that the track has just taken, and opens an onset at it."""
+        track = self.track
+        self.odds = _follow(
+            _slot(self.count) if opening else -1,
+            dt,
+            track.wiring,
+            track.transition,
+            track.motion,
+            track.reading,
+            track.gains,
+            track.channels,
+            self.kinds,
+            self.slots,
+            self.errors,
+            self.sums,
+            self.overlaps,
+            self.noises,
+            self._scratch,
+        )
+        self.count += 1
+
+    @property
+    def first_slot(self) -> int | None:
+        """The slot of the oldest onset there has been, while it is still kept."""
+        return _slot(0) if self.slots[SAMPLES, _slot(0)] == self.count else None
+
+
+def _slot(count: int) -> int:
+    level = min((count & -count).bit_length() - 1, LEVELS - 1) if count else LEVELS - 1
+    return level * PER_LEVEL + (count >> min(level + 1, LEVELS - 1)) % PER_LEVEL
+
+
+@kernel
+def stands_for(samples: float) -> float:
+    """The log of how many onsets one of this age stands for."""
+    return math.log(max(1.0, samples / (1.5 * PER_LEVEL)))
+
+
+@kernel
+def _follow(
+    opened: int,
+    dt: float,
+    wiring: Layout,
+    transition: Array,
+    motion: Array,
+    reading: Array,
+    gains: Array,
+    channels: Array,
+    kinds: Array,
+    slots: Array,
+    errors: Array,
+    sums: Array,
+    overlaps: Array,
+    noises: Array,
+    scratch: Array,
+) -> float:
+    if opened >= 0:
+        slots[SECONDS, opened] = slots[SAMPLES, opened] = 0.0
+        for kind in range(kinds.shape[1]):
+            for i in range(len(errors)):
+                errors[i, kind * SLOTS + opened] = 0.0
+            for i in range(len(sums)):
+                sums[i, kind * SLOTS + opened] = 0.0
+        for a in range(len(overlaps)):
+            for b in range(a):
+                overlaps[a, b, opened] = 0.0
+    for s in range(SLOTS):
+        slots[SECONDS, s] += dt
+        slots[SAMPLES, s] += 1
+
+    order, columns = len(motion), errors.shape[1]
+    for i in range(order):
+        _respond(scratch[i], transition[i], errors, motion[i], kinds, slots)
+    for i in range(order, len(errors)):
+        for k in range(i + 1, len(errors)):
+            if transition[i, k] != 0:
+                _add(errors[i], transition[i, k], errors[k])
+    for i in range(order):
+        for c in range(columns):
+            errors[i, c] = scratch[i, c]
+
+    signature, slopes = scratch[order], np.zeros(len(errors))
+    for j in range(len(reading)):
+        innovation, spread = channels[INNOVATION, j], channels[SPREAD, j]
+        if math.isnan(innovation):
+            continue
+        for k in range(len(errors)):
+            slopes[k] = reading[j, wiring[PLACE, k]] if wiring[PLACE, k] >= 0 else 0.0
+        _respond(signature, slopes, errors, reading[j], kinds, slots)
+        if channels[STREAK, j] > 0:
+            _explain_outlier(signature, channels, j, kinds, sums)
+        _add(sums[MATCH], innovation / spread, signature)
+        weight = 1 / spread
+        for c in range(columns):
+            sums[INFORMATION, c] += signature[c] * signature[c] * weight
+        for a in range(len(overlaps)):
+            for b in range(a):
+                one, other = signature[a * SLOTS :], signature[b * SLOTS :]
+                for s in range(SLOTS):
+                    overlaps[a, b, s] += one[s] * other[s] * weight
+        for i in range(len(errors)):
+            if gains[j, i] != 0:
+                _add(errors[i], -gains[j, i], signature)
+        for level in range(noises.shape[1]):
+            other_spread = spread - channels[NOISE, j] + noises[VARIANCE, level, j]
+            score = normal_score(innovation, other_spread, channels[NOMINAL, j])
+            if score < -4:
+                score = max(score, outlier_score(innovation, other_spread, channels[NOMINAL, j]))
+            before = max(noises[EVIDENCE, level, j], 0.0)
+            noises[EVIDENCE, level, j] = before + score - channels[SCORE, j]
+    return _best_odds(kinds, slots, sums, noises)
+
+
+@kernel
+def _add(total: Array, factor: float, values: Array) -> None:
+    for c in range(total.size):
+        total[c] += factor * values[c]
+
+
+@kernel
+def _respond(
+    out: Array, by_state: Array, errors: Array, by_point: Array, kinds: Array, slots: Array
+) -> None:
+    """The effect on one quantity of each change itself, and of the error that it has left."""
+    for kind in range(kinds.shape[1]):
+        slope, part = by_point[int(kinds[AT, kind])], out[kind * SLOTS :]
+        level, rise = slope * (1 - kinds[DRIFTS, kind]), slope * kinds[DRIFTS, kind]
+        for s in range(SLOTS):
+            part[s] = level + rise * slots[SECONDS, s]
+    for k in range(len(errors)):
+        if by_state[k] != 0:
+            _add(out, by_state[k], errors[k])
+
+
+@kernel
+def _explain_outlier(signature: Array, channels: Array, j: int, kinds: Array, sums: Array) -> None:
+    """Lets each change either account for an outlier or, as the filter did, leave it out."""
+    innovation, spread, nominal = channels[INNOVATION, j], channels[SPREAD, j], channels[NOMINAL, j]
+    handicap = channels[SCORE, j] - normal_score(innovation, spread, nominal)
+    for c in range(signature.size):
+        # Ten times the typical size is rare, but no rarer than an outlier.
+        precision = sums[INFORMATION, c] + (10 * kinds[TYPICAL, c // SLOTS]) ** -2
+        left = innovation - signature[c] * sums[MATCH, c] / precision
+        fit = normal_score(left, spread + signature[c] ** 2 / precision, nominal)
+        if fit > channels[SCORE, j]:
+            sums[HANDICAP, c] += handicap
+        else:
+            signature[c] = 0.0
+
+
+@kernel
+def _best_odds(kinds: Array, slots: Array, sums: Array, noises: Array) -> float:
+    best = -priors.ONSET
+    for level in range(noises.shape[1]):
+        for j in range(noises.shape[2]):
+            best = max(best, noises[EVIDENCE, level, j] - priors.NOISE)
+    for kind in range(kinds.shape[1]):
+        cost, prior = kinds[COST, kind], kinds[TYPICAL, kind] ** 2
+        for s in range(SLOTS):
+            c = kind * SLOTS + s
+            match, information = sums[MATCH, c], sums[INFORMATION, c]
+            # Most fall short on their fit alone, which spares the logarithms.
+            needed = 2 * information * (best + cost + sums[HANDICAP, c])
+            if match * match > needed and match * kinds[SIGN, kind] >= 0 and information > 0:
+                size = match / information
+                occam = math.log(math.sqrt(1 + information * prior) * (1 + size * size / prior))
+                fit = match * size / 2 - sums[HANDICAP, c]
+                best = max(best, fit - occam - cost + stands_for(slots[SAMPLES, s]))
+    return best

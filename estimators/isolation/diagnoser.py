@@ -1,0 +1,191 @@
+"""Detection and isolation for any plant, on plain arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from estimators.errors import EstimationError
+from estimators.isolation import advice
+from estimators.isolation.bank import kernels
+from estimators.isolation.bank.bank import Bank, Trust
+from estimators.isolation.bank.frame import Correlation, Frame, Uncertainty
+from estimators.isolation.bank.track import Scan
+from estimators.isolation.commands import CommandHistory
+from estimators.isolation.instruments import Instrument
+from estimators.isolation.verdict import ALARM_BELOW, HEALTHY, UNKNOWN, Shortlist, Verdict
+from plants.model import Array, Plant
+
+THRESHOLD = 36.0
+
+
+class Diagnoser:
+    """Says whether a plant is faulty, which faults could explain it, and how large they are.
+
+    `period` is the usual time between samples. `threshold` is about twice the log likelihood ratio
+    that raises the alarm; it acts by scaling every noise variance, so a higher one also makes
+    isolation more cautious. `uncertain` gives the sd of parameters, and `trust` what they mean:
+
+    - "calibrated": what is left after a fit. Every hypothesis allows for it.
+    - "untried": how far off the model may be. If it is, no fault is named.
+    - "simulated": the same, but the model is given the benefit of the doubt.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        period: float,
+        *,
+        threshold: float = THRESHOLD,
+        trust: Trust = "calibrated",
+        uncertain: Mapping[str, float] | None = None,
+        correlation: Correlation | None = None,
+        max_faults: int = 2,
+    ) -> None:
+        sd = {name: value for name, value in (uncertain or {}).items() if value != 0}
+        positive = {"period": period, "threshold": threshold, "max_faults": max_faults}
+        for name, value in (positive | {f"the sd of {n}": v for n, v in sd.items()}).items():
+            if not 0 < value < math.inf:
+                raise EstimationError(f"{name} must be a number above 0, not {value}")
+        known, loose = Uncertainty(sd, correlation or {}), Uncertainty()
+        if trust != "calibrated":
+            known, loose = (
+                loose,
+                Uncertainty(_usual_errors(plant) | sd if trust == "untried" else sd),
+            )
+        self.plant, self.threshold, self.trust = plant, threshold, trust
+        self._frame = frame = Frame(plant, period, threshold / THRESHOLD, known, loose)
+        self._bank = Bank(frame, max_faults, trust)
+        self._shortlist = Shortlist(trust == "untried")
+        self._commands = CommandHistory(frame)
+        self._instruments = [Instrument(sensor) for sensor in plant.outputs]
+        self._time = -math.inf
+        self._notes: dict[object, str] = {}
+        states = ("stuck", "noise", "dropout")
+        names = [
+            *frame.faults,
+            *(f"stuck_{u.name}" for u in plant.inputs),
+            *(f"{state}_{y.name}" for y in plant.outputs for state in states),
+        ]
+        self._ruled_out = dict.fromkeys([HEALTHY, *names, UNKNOWN], 0.0)
+        self._healthy = Verdict(False, probabilities=self._ruled_out | {HEALTHY: 1.0})
+        self.verdict = self._healthy
+
+    def step(
+        self,
+        time: float,
+        commands: Sequence[float] | Array,
+        readings: Sequence[float] | Array,
+        *,
+        unseen: int | None = None,
+    ) -> Verdict:
+        """Takes the readings at `time`, NaN if missing, and the commands that hold from then on.
+
+        `unseen` is how many times the commands may have changed since the last step; by default,
+        once for each period that was skipped. A time that is not later than the last is ignored.
+        """
+        if len(commands) != len(self.plant.inputs) or len(readings) != len(self._instruments):
+            model = self._frame.model
+            raise EstimationError(
+                f"got {len(commands)} commands and {len(readings)} readings; expected "
+                f"({', '.join(model.input_names)}) and ({', '.join(model.output_names)})"
+            )
+        if not self._time < time < math.inf:
+            return self.verdict
+        bank, dt = self._bank, time - self._time
+        self._time = time
+        usable = np.array([i.screen(y) for i, y in zip(self._instruments, readings, strict=False)])
+        if bank.tracks:
+            for scan in self._commands.scans(dt, commands, usable, unseen):
+                bank.step(scan)
+        # With no tracks, this is the first step, or the model has just given NaN for every one.
+        if not bank.tracks:
+            first = self._commands.start(commands, usable)
+            if np.isfinite(usable).any():
+                bank.start(first)
+        self.verdict = self._judge()
+        return self.verdict
+
+    def interrupt(self) -> None:
+        """Notes that since the last step anything may have been commanded."""
+        self._commands.lost = True
+
+    def warm_up(self) -> None:
+        """Compiles or loads everything now, so that no later step has to."""
+        model, bank = self._frame.model, Bank(self._frame, 2, "calibrated")
+        commands = np.array([u.nominal for u in self.plant.inputs], dtype=float)
+        readings = model.observe(model.initial_state(), commands)
+        bank.start(Scan(0.0, commands, np.zeros(commands.size), readings))
+        bank.branch(bank.watches, commands)
+
+    @property
+    def residuals(self) -> list[float]:
+        """Each reading less its prediction by the likeliest hypothesis; NaN if it was not used."""
+        if not self._bank.tracks:
+            return [math.nan] * len(self._instruments)
+        residuals: list[float] = self._bank.tracks[0].channels[kernels.INNOVATION].tolist()
+        return residuals
+
+    @property
+    def statistic(self) -> float:
+        """The evidence against a healthy plant, on the scale of `threshold`; it levels off."""
+        excess = 2 * (self._bank.odds_against_health() + math.log(ALARM_BELOW))
+        return self.threshold * max(1 + excess / THRESHOLD, 0.0)
+
+    def _judge(self) -> Verdict:
+        tracks, shortlist = self._bank.tracks, self._shortlist
+        broken = [i.fault for i in self._instruments if i.fault]
+        if not broken and self._bank.calm:
+            shortlist.clear()
+            return self._healthy
+        if tracks:
+            shortlist.update(tracks)
+        probabilities = self._ruled_out | dict.fromkeys(broken, 1.0)
+        for faults, probability in shortlist.probabilities.items():
+            for name in faults or ([] if broken else [HEALTHY]):
+                probabilities[name] += probability
+        sizes: dict[str, float] = {}
+        for faults in shortlist.candidates:
+            for name in sorted(faults - {UNKNOWN} - sizes.keys()):
+                if (size := shortlist.best[faults].size(name)) is not None:
+                    sizes[name] = size
+        candidates = tuple(
+            UNKNOWN if UNKNOWN in faults else "+".join(sorted(faults.union(broken)))
+            for faults in shortlist.candidates
+        )
+        if broken and candidates in ((), (UNKNOWN,)):
+            candidates = ("+".join(sorted(broken)), *candidates)
+        return Verdict(bool(candidates), candidates, sizes, probabilities, self._note())
+
+    def _note(self) -> str:
+        """Worked out once for each answer, so that it changes only when the answer does."""
+        shortlist = self._shortlist
+        answer = frozenset(shortlist.candidates), shortlist.mismatched
+        if answer not in self._notes:
+            self._notes = {answer: self._advise()}
+        return self._notes[answer]
+
+    def _advise(self) -> str:
+        candidates = self._shortlist.candidates
+        if not candidates:
+            return ""
+        track = self._shortlist.best[candidates[0]]
+        if self._shortlist.mismatched:
+            return advice.to_calibrate(track)
+        if UNKNOWN in candidates[0]:
+            unfitted = " If the plant is healthy, calibrate the model." * (self.trust == "untried")
+            return f"No fault in the library explains the data.{unfitted}"
+        if len(candidates) == 1:
+            return ""
+        names = advice.listed(sorted("+".join(sorted(faults)) for faults in candidates))
+        disputed = frozenset.union(*candidates) - frozenset.intersection(*candidates)
+        remedy = advice.to_separate(self._frame, disputed, track.state, self._commands.latest)
+        return f"The data so far fit {names} alike. To separate them, {remedy}."
+
+
+def _usual_errors(plant: Plant) -> dict[str, float]:
+    """How far a rig that nobody has calibrated tends to be from its data sheet."""
+    errors = {f"gain_{u.name}": 0.03 for u in plant.inputs}
+    return errors | {f"bias_{y.name}": 3 * y.noise for y in plant.outputs if y.noise > 0}

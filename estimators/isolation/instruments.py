@@ -1,0 +1,61 @@
+"""Sensors that have died or stuck, which shows in their readings alone."""
+
+from __future__ import annotations
+
+import math
+
+from plants.model import Output
+
+DEAD_AFTER = 3
+STUCK_COST = 19.0
+"""A run of equal readings is a fault once it is this many nats too long for chance."""
+SUSPECT_COST = 3.0
+MEMORY = 2000.0
+
+
+class Instrument:
+    """Screens one sensor's readings. `fault` is the name of what is wrong with it, or empty.
+
+    Noise makes a reading turn up and down, and a coarse converter makes it repeat. Only a sensor
+    that has turned more often than it has repeated can be known to be stuck by standing still.
+    """
+
+    def __init__(self, sensor: Output) -> None:
+        self.fault = ""
+        self._sensor = sensor
+        self._last, self._rising = math.nan, False
+        self._turns = self._repeats = self._cost = 0.0
+        self._run = self._missing = 0
+
+    def screen(self, reading: float) -> float:
+        """The reading, or NaN if no filter should use it."""
+        if not abs(reading) < 1e30:
+            self._missing += 1
+            if self._missing >= DEAD_AFTER:
+                self.fault = f"dropout_{self._sensor.name}"
+            return math.nan
+        self._missing, self.fault = 0, ""
+        if reading == self._last:
+            return self._repeated(reading)
+        if self._run:
+            if self._cost < STUCK_COST:
+                self._repeats += self._run
+            self._run, self._cost = 0, 0.0
+        rising = reading > self._last
+        self._turns += rising != self._rising
+        self._last, self._rising = reading, rising
+        if self._turns > MEMORY:
+            self._turns, self._repeats = self._turns / 2, self._repeats / 2
+        return reading
+
+    def _repeated(self, reading: float) -> float:
+        slack = 1e-3 * self._sensor.span if math.isfinite(self._sensor.span) else 0.0
+        if not self._sensor.low + slack < reading < self._sensor.high - slack:
+            return reading
+        self._run += 1
+        if self._turns > self._repeats + 3:
+            repeats = self._repeats + self._run
+            self._cost -= math.log(repeats / (repeats + self._turns))
+        if self._cost >= STUCK_COST:
+            self.fault = f"stuck_{self._sensor.name}"
+        return math.nan if self._cost > SUSPECT_COST else reading

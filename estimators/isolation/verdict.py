@@ -1,0 +1,96 @@
+"""From the weights of a bank's tracks to an answer that does not flicker."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from estimators.isolation.bank.track import Track
+
+UNKNOWN = "unknown"
+HEALTHY = "healthy"
+
+ALARM_BELOW = 0.01
+CLEAR_ABOVE = 0.8
+# A candidate's probability, as a share of the likeliest's.
+RULED_OUT_BELOW = 1e-3
+READMITTED_ABOVE = 0.3
+
+Faults = frozenset[str]
+_NONE: Faults = frozenset()
+_UNNAMED: Faults = frozenset([UNKNOWN])
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """What a diagnoser makes of the data so far.
+
+    `candidates` are the explanations not yet ruled out, likeliest first: a fault, several joined
+    by `+`, or `unknown`. `probabilities` has every single fault, `unknown` and `healthy`;
+    `sizes` has the faults among the candidates.
+    """
+
+    alarm: bool
+    candidates: tuple[str, ...] = ()
+    sizes: Mapping[str, float] = field(default_factory=dict)
+    probabilities: Mapping[str, float] = field(default_factory=dict)
+    note: str = ""
+
+
+class Shortlist:
+    """Keeps the alarm and the set of candidates, each with hysteresis."""
+
+    def __init__(self, untried: bool) -> None:
+        self.untried = untried
+        self.candidates: list[Faults] = []
+        self.probabilities: dict[Faults, float] = {}
+        self.best: dict[Faults, Track] = {}
+        """The likeliest track for each set of faults."""
+        self.mismatched = False
+        """Whether the answer is that the model is wrong."""
+
+    def clear(self) -> None:
+        self.candidates, self.mismatched = [], False
+
+    def update(self, tracks: Sequence[Track]) -> None:
+        top = tracks[0].score
+        odds: dict[Faults, float] = {}
+        self.best, wrong_model = {}, 0.0
+        for track in tracks:
+            said, share = track.explanation, math.exp(track.score - top)
+            blames_model = said.loose or said.early
+            faults = _UNNAMED if blames_model or said.agility else track.faults
+            odds[faults] = odds.get(faults, 0.0) + share
+            self.best.setdefault(faults, track)
+            wrong_model += share * blames_model
+        total = sum(odds.values())
+        self.probabilities = {faults: share / total for faults, share in odds.items()}
+        healthy = odds.pop(_NONE, 0.0) / total
+        if healthy > (CLEAR_ABOVE if self.candidates else ALARM_BELOW):
+            self.clear()
+            return
+        ranked = sorted(odds, key=odds.__getitem__, reverse=True)
+        # On an untried model, no fault is named while a wrong model would do as well.
+        doubt = 0.5
+        if self.untried and (self.mismatched or not self.candidates):
+            doubt = RULED_OUT_BELOW
+        self.mismatched = wrong_model > doubt * sum(odds.values())
+        unnamed = odds.get(_UNNAMED, 0.0) / odds[ranked[0]]
+        if self.mismatched or unnamed >= (0.1 if self.candidates == [_UNNAMED] else 1.0):
+            self.candidates = [_UNNAMED]
+        else:
+            self.candidates = self._not_ruled_out([f for f in ranked if f != _UNNAMED], odds)
+
+    def _not_ruled_out(self, ranked: list[Faults], odds: dict[Faults, float]) -> list[Faults]:
+        afresh = ranked[0] not in self.candidates
+        kept: list[Faults] = []
+        for faults in ranked:
+            share = odds[faults] / odds[ranked[0]]
+            if share < RULED_OUT_BELOW:
+                break
+            # A further fault too small to see can never be ruled out, so it is not listed.
+            padded = any(simpler < faults for simpler in kept)
+            if not padded and (afresh or faults in self.candidates or share > READMITTED_ABOVE):
+                kept.append(faults)
+        return kept

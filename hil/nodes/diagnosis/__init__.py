@@ -1,0 +1,3 @@
+"""Diagnosis from the plant's model."""
+
+TYPES = {"diagnoser": "hil.nodes.diagnosis.diagnoser:DiagnoserNode"}

@@ -1,0 +1,83 @@
+"""The model-based diagnoser, as a node."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import Field
+
+from drivers import InputError, Sample
+from estimators import EstimationError
+from estimators.isolation import Diagnoser
+from hil.nodes.node import Context, Diagnosis, Node
+
+LINK_NOTE = "The link is not delivering fresh values, so nothing can be said about the plant."
+
+
+class DiagnoserNode(Node):
+    """Detects faults, narrows down which they are and estimates their size, for any plant."""
+
+    def __init__(
+        self,
+        threshold: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 36.0,
+        max_faults: Annotated[int, Field(ge=1, le=4)] = 2,
+        correlation: dict[str, dict[str, Annotated[float, Field(ge=-1, le=1)]]] | None = None,
+    ) -> None:
+        self._threshold, self._max_faults, self._correlation = threshold, max_faults, correlation
+        self._scan: float | None = None
+
+    def start(self, context: Context) -> None:
+        plant = context.plant
+        self._commands = [u.name for u in plant.inputs]
+        self._readings = [y.name for y in plant.outputs]
+        self._signals = [f"residual.{name}" for name in self._readings]
+        try:
+            self._diagnoser = Diagnoser(
+                plant,
+                context.period,
+                threshold=self._threshold,
+                trust="calibrated"
+                if context.calibrated
+                else "simulated"
+                if context.simulated
+                else "untried",
+                uncertain=context.uncertain,
+                correlation=self._correlation,
+                max_faults=self._max_faults,
+            )
+        except EstimationError as error:
+            raise InputError(f"the diagnoser cannot start: {error}") from error
+        self._diagnoser.warm_up()
+
+    def step(self, sample: Sample) -> Diagnosis:
+        diagnoser = self._diagnoser
+        if sample.flags and sample.stale:
+            diagnoser.interrupt()
+            return Diagnosis(
+                True,
+                ["link"],
+                probabilities=diagnoser.verdict.probabilities,
+                signals=self._report(),
+                note=LINK_NOTE,
+            )
+        scan, last = sample.values.get("scan"), self._scan
+        self._scan = scan
+        verdict = diagnoser.step(
+            sample.time,
+            [sample.good(name) for name in self._commands],
+            [sample.good(name) for name in self._readings],
+            unseen=int(scan - last) - 1 if scan and last is not None and scan > last else None,
+        )
+        return Diagnosis(
+            verdict.alarm,
+            verdict.candidates,
+            sizes=verdict.sizes,
+            probabilities=verdict.probabilities,
+            signals=self._report(),
+            note=verdict.note,
+        )
+
+    def _report(self) -> dict[str, float]:
+        signals = dict(zip(self._signals, self._diagnoser.residuals, strict=True))
+        signals["statistic"] = self._diagnoser.statistic
+        return signals
