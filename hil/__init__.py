@@ -1,1 +1,50 @@
-"""The bench."""
+"""The bench. These names load on first use, so that importing `hil` costs nothing."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from drivers import InputError, Quality, Sample
+    from hil.config.bench import Bench
+    from hil.config.loading import load_bench
+    from hil.errors import BenchError
+    from hil.nodes.node import Context, Diagnosis, Estimate, Node, Prognosis
+    from hil.runtime.run import Run
+    from hil.scoring.result import Result, Score
+
+__all__ = [
+    "Bench",
+    "BenchError",
+    "Context",
+    "Diagnosis",
+    "Estimate",
+    "InputError",
+    "Node",
+    "Prognosis",
+    "Quality",
+    "Result",
+    "Run",
+    "Sample",
+    "Score",
+    "load_bench",
+]
+
+_HOMES = {
+    "drivers": ("InputError", "Quality", "Sample"),
+    "hil.config.bench": ("Bench",),
+    "hil.config.loading": ("load_bench",),
+    "hil.errors": ("BenchError",),
+    "hil.nodes.node": ("Context", "Diagnosis", "Estimate", "Node", "Prognosis"),
+    "hil.runtime.run": ("Run",),
+    "hil.scoring.result": ("Result", "Score"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            value = globals()[name] = getattr(import_module(module), name)
+            return value
+    raise AttributeError(f"module 'hil' has no attribute '{name}'")

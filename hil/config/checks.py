@@ -28,6 +28,9 @@ def check_bench(bench: Bench) -> None:
         return  # a bench for logs, whose tags are the log's columns
     with at("device" if bench.device else "plant"):
         tags = BenchTags.of(bench, plant)
+    if bench.device:
+        with at("period"):
+            bench.device.check_period(bench.period)
     _check_control(bench, tags.process)
     for index, fault in enumerate(bench.faults):
         with at("faults", index):
@@ -65,6 +68,8 @@ def _check_nodes(bench: Bench) -> None:
             if node.type == FOREIGN:
                 call_with_options(ForeignOptions, node.options)
         with at("nodes", name, "period"):
+            if node.type == FOREIGN and node.period:
+                raise InputError("a foreign program answers every scan; remove its period")
             scans = (node.period or bench.period) / bench.period
             if not math.isclose(scans, round(scans)):
                 raise InputError(f"must be a multiple of the scan period, {bench.period:g} s")

@@ -30,3 +30,6 @@ class Device(Section):
     @abstractmethod
     def connect(self, plant: Plant | None) -> Link:
         """A fresh connection. Raises `LinkError`, or `InputError` if the bench is at fault."""
+
+    def check_period(self, period: float) -> None:
+        """Raises `InputError` if the device cannot be scanned at this period."""

@@ -77,6 +77,8 @@ class Context:
     """Whether the data come from a simulation, rather than a device or a log."""
     training: Log | None = None
     """Healthy data, with columns named as the tags."""
+    limit: str | None = None
+    """The condition that the bench's `[prognosis]` table wants warning of."""
     folder: Path = Path()
     """Where the bench file is, for options that name files."""
 

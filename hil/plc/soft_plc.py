@@ -68,6 +68,8 @@ class SoftPlc:
         self._interlocks = Interlocks(bench.interlocks, self._driven, sensors)
         self._passing: dict[str, float] = {}
         self._mail = dict.fromkeys(tags.mailbox, 0.0)
+        self.written = threading.Event()
+        """Set after each write on the operator channel."""
 
         self._injector = Injector(tags.faults, bench.seed, [*tags.operator, *self._truths])
         self._sensor_faults = SignalFaults(tags.faults, "sensor", bench.seed)
@@ -160,6 +162,7 @@ class SoftPlc:
             # Settings read back at once. Commands show from the scan that gives them.
             image = self._image
             self._image = Sample(image.time, {**image.values, **shown}, image.flags, image.ages)
+        self.written.set()
 
     def _set(self, name: str, value: float) -> float:
         if self.operator.tags[name].type == "float32":

@@ -7,6 +7,12 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 
+from drivers import InputError
+from hil.config.bench import Bench
+
+FASTEST_PACE = 0.001
+"""The least wall time between paced scans, in seconds."""
+
 _LONGEST_NAP = 0.05
 _BINS_PER_DOUBLING = 32
 
@@ -34,6 +40,10 @@ class Scheduler:
         self._lateness: Counter[int] = Counter()  # logarithmic bins keep its size bounded
         self.scans = self.overruns = 0
         self.stopped = False
+
+    @property
+    def lockstep(self) -> bool:
+        return self._speed is None
 
     @property
     def due(self) -> float:
@@ -81,3 +91,20 @@ class Scheduler:
             if (left := left - count) <= 0:
                 return round(1e3 * 2.0 ** (level / _BINS_PER_DOUBLING), 3)
         return None
+
+
+def clock_for(bench: Bench, speed: float | str | None, default: float | str) -> Scheduler:
+    """`speed` is a multiple of real time or "max"; `default` stands for None on a simulation."""
+    if speed is None:
+        speed = 1.0 if bench.device else default
+    try:
+        pace = None if speed == "max" else float(speed)
+    except ValueError:
+        pace = math.nan
+    if pace is not None and not pace > 0:
+        raise InputError(f"--speed {speed}: give a number above 0, or max")
+    if bench.device and pace != 1:
+        raise InputError(f"--speed {speed}: real hardware runs in real time; leave --speed out")
+    if pace and bench.period / pace < FASTEST_PACE * (1 - 1e-9):
+        raise InputError(f"--speed {speed} asks for over 1,000 scans a second; use --speed max")
+    return Scheduler(bench.period, pace, real_time=bench.device is not None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import logging
 import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Self
@@ -29,8 +30,11 @@ class Station:
         modbus: str | None = None,
         opcua: str | None = None,
         serial: str | None = None,
+        serve: bool = False,
+        instructor: bool = True,
         ask: Ask = ask_on_terminal,
     ) -> None:
+        """`serve` makes `servers` even with no address; `instructor` offers them that channel."""
         self.bench, self.plant = bench, bench.model()
         self.tags = BenchTags.of(bench, self.plant)
         self.servers: Servers | None = None
@@ -38,17 +42,21 @@ class Station:
         with ExitStack() as stack:
             self.process = stack.enter_context(self._connect(stack))
             self.plc = SoftPlc(bench, self.tags, self.process, ask)
-            if modbus or opcua or serial:
+            if serve or modbus or opcua or serial:
                 from hil.links.servers import Servers
 
                 self.servers = Servers(
-                    *(self.plc.operator, self.plc.instructor, bench.servers),
+                    self.plc.operator,
+                    self.plc.instructor if instructor else None,
+                    bench.servers,
                     simulated=bench.device is None,
                     modbus=modbus,
                     opcua=opcua,
                     serial=serial,
                 )
                 stack.callback(self.servers.close)
+                for sentence in self.servers.exposure:
+                    logging.getLogger(__name__).warning(sentence)
             self._cleanup = stack.pop_all()
 
     @property

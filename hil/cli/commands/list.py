@@ -1,0 +1,23 @@
+from hil.cli import options
+
+
+def list_(as_json: options.JsonOption = False) -> None:
+    """List the benches, plants and node types that ship."""
+    from hil.cli.output import print_json, stdout, table
+    from hil.config.loading import shipped_benches
+    from hil.config.plant import shipped_plants
+    from hil.config.toml_file import TomlFile
+    from hil.nodes.registry import builtin_nodes
+    from hil.plc.mailbox import FOREIGN
+
+    benches = [
+        {"name": name, "description": TomlFile.read(path).data["description"], "file": str(path)}
+        for name, path in shipped_benches().items()
+    ]
+    plants, nodes = shipped_plants(), sorted([*builtin_nodes(), FOREIGN])
+    if as_json:
+        print_json({"benches": benches, "plants": plants, "nodes": nodes})
+        return
+    console = stdout()
+    console.print(table(["Bench", ""], ([b["name"], b["description"]] for b in benches)))
+    console.print(f"\nPlants: {', '.join(plants)}\n\nNode types: {', '.join(nodes)}")

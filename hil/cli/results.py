@@ -1,0 +1,33 @@
+"""Prints a result, and exits with the status that it deserves."""
+
+from __future__ import annotations
+
+import sys
+from typing import NoReturn
+
+import typer
+
+from hil.cli.output import print_json, stdout, table
+from hil.report import summary
+from hil.scoring.result import EXIT_STATUS, Result
+
+_STYLES = {"pass": "bold green", "fail": "bold red", "error": "bold yellow"}
+
+
+def show_result(result: Result, as_json: bool) -> NoReturn:
+    if result.error:
+        print(f"hil: {result.error}", file=sys.stderr)
+    if as_json:
+        print_json(result.to_json())
+    else:
+        console = stdout()
+        for sentence in summary.sentences(result):
+            console.print(sentence)
+        for part in summary.tables(result):
+            console.print("", table(part.headers, part.rows))
+        console.print()
+        console.print(summary.headline(result), style=_STYLES[result.outcome])
+        for failure in summary.failures(result):
+            console.print(f"  {failure}")
+        console.print(f"{summary.timing(result)}. Report: {result.report}", soft_wrap=True)
+    raise typer.Exit(EXIT_STATUS[result.outcome])

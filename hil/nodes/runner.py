@@ -1,0 +1,97 @@
+"""Starts one node, steps it at its own period, and blames it by name when it fails."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
+
+from drivers import InputError, Sample, Tag
+from estimators import EstimationError
+from hil.config.bench import Bench
+from hil.errors import BenchError
+from hil.nodes.node import Answer, Context, Diagnosis, Estimate, Node
+from hil.nodes.registry import build_node
+from hil.user_code import describe
+from plants import ModelError
+
+if TYPE_CHECKING:
+    from drivers.logs import Log
+
+
+class NodeRunner:
+    def __init__(
+        self,
+        bench: Bench,
+        name: str,
+        tags: Mapping[str, Tag],
+        write: Callable[[Mapping[str, float]], None],
+        *,
+        node: Node | None = None,
+        training: Log | None = None,
+        simulated: bool = False,
+    ) -> None:
+        """Starts `node`, or else the one that the bench describes under `name`."""
+        self.name = name
+        self.answer: Answer | None = None
+        self._node = node or build_node(bench, name)
+        self._period = bench.nodes[name].period or 0.0
+        self._slack, self._due = bench.period / 2, -math.inf
+        context = Context(
+            tags=tags,
+            period=self._period or bench.period,
+            write=write,
+            model=bench.model(),
+            uncertain=bench.plant.uncertain if bench.plant else {},
+            calibrated=bool(bench.plant and bench.plant.calibrated),
+            simulated=simulated,
+            training=training,
+            limit=bench.prognosis.limit if bench.prognosis else None,
+            folder=bench.folder,
+        )
+        try:
+            self._node.start(context)
+        except (InputError, ModelError, EstimationError) as error:
+            raise InputError(f"{bench.source or bench.name}: nodes.{name}: {error}") from error
+        except (Exception, SystemExit) as error:
+            raise BenchError(f"node {name} crashed as it started: {describe(error)}") from error
+
+    def step(self, sample: Sample) -> Answer | None:
+        """The node's newest answer, after a step if one is due. Raises `BenchError`."""
+        if sample.time < self._due:
+            return self.answer
+        if self._period:
+            slot = math.floor((sample.time + self._slack) / self._period)
+            self._due = (slot + 1) * self._period - self._slack
+        try:
+            if (answer := self._node.step(sample)) is not None:
+                self.answer = _checked(answer)
+        except (Exception, SystemExit) as error:
+            cause = describe(error)
+            raise BenchError(f"node {self.name} crashed at {sample.time:g} s: {cause}") from error
+        return self.answer
+
+    def close(self) -> None:
+        try:
+            self._node.close()
+        except Exception as error:  # the run is over, and its result still stands
+            logging.getLogger(__name__).warning("closing node %s: %s", self.name, describe(error))
+
+
+def _checked(answer: object) -> Answer:
+    if not isinstance(answer, Answer):
+        kind = type(answer).__name__
+        raise InputError(f"step() returned a {kind}; return a Diagnosis, Estimate or Prognosis")
+    tables = [answer.signals]
+    if isinstance(answer, Diagnosis):
+        answer.alarm, names = bool(answer.alarm), answer.candidates
+        if isinstance(names, str) or (len(names) and not all(isinstance(n, str) for n in names)):
+            raise InputError(f"candidates must be a list of names, not {names!r:.60}")
+        tables += answer.sizes, answer.probabilities
+    elif isinstance(answer, Estimate):
+        tables.append(answer.states)
+    for table in tables:
+        if not hasattr(table, "keys"):
+            raise InputError(f"give numbers by name, in a dict, not as {table!r:.60}")
+    return answer

@@ -1,0 +1,28 @@
+"""The last step of a run or a replay: score the recording, and write the result beside it."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import replace
+
+from hil.recording.folder import RUN, replace_file
+from hil.recording.recording import Recording
+from hil.scoring.result import Result
+from hil.scoring.scorer import score_recording
+
+
+def conclude(recording: Recording, report: bool = True) -> Result:
+    result = score_recording(recording)
+    scored = result.to_json()
+    del scored["folder"]  # a recording may be moved
+    try:
+        rest = {key: value for key, value in recording.document.items() if key not in scored}
+        replace_file(recording.folder / RUN, json.dumps(scored | rest, indent=1))
+        if report:
+            from hil.report.run_report import write_report
+
+            write_report(recording, result)
+    except OSError as error:
+        cause = f"cannot write the result in {recording.folder}: {error.strerror}"
+        return replace(result, error=result.error or cause)
+    return result

@@ -1,0 +1,96 @@
+"""A program that is not ours, which joins as a client and answers through the mailbox tags."""
+
+from __future__ import annotations
+
+import logging
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+from drivers import InputError, Sample
+from hil.errors import BenchError
+from hil.plc.mailbox import ForeignOptions, read_verdict
+from hil.runtime.hosts.feed import Notice
+from hil.runtime.hosts.host import Host, hung
+from hil.runtime.station import Station
+
+
+class ForeignHost(Host):
+    def __init__(self, station: Station, name: str, options: ForeignOptions, lockstep: bool):
+        self.answers = {name: None}
+        self._plc, self._name, self._lockstep = station.plc, name, lockstep
+        self._timeouts = station.bench.timeouts
+        self._offered = self._answered = 0.0
+        self._waiting_since = time.monotonic()
+        self._closed = False
+        self._process: subprocess.Popen[bytes] | None = None
+        address = station.addresses["opcua" if options.link == "opcua" else "modbus"]
+        if not options.command:
+            logging.getLogger(__name__).warning("Waiting for %s to join at %s", name, address)
+            return
+        command = [
+            word.replace("{address}", address).replace("{python}", sys.executable)
+            for word in options.command
+        ]
+        try:
+            self._process = subprocess.Popen(
+                command,
+                cwd=station.bench.folder,
+                env=os.environ | {"HIL_ADDRESS": address, "HIL_NODE": name},
+                stdin=subprocess.DEVNULL,
+                stdout=2,
+            )
+        except OSError as error:
+            raise InputError(
+                f"nodes.{name}.command: cannot start {command[0]}: {error.strerror}"
+            ) from None
+
+    def offer(self, notice: Notice, image: Sample) -> None:
+        self._collect()
+        if self._answered == self._offered:
+            self._waiting_since = time.monotonic()
+        self._offered = image["scan"]
+        if self._lockstep:
+            self.wait_until_idle()
+            if failure := self.failure():
+                raise BenchError(failure)
+
+    def failure(self) -> str | None:
+        done = self._plc.operator.read()[f"{self._name}.done"]
+        if done == self._offered:
+            return None
+        if self._process and (status := self._process.poll()) is not None:
+            return f"node {self._name} exited with status {status} after scan {done:.0f}"
+        timeout = self._timeouts.node if done else self._timeouts.start
+        if done != self._answered or time.monotonic() - self._waiting_since <= timeout:
+            return None
+        if done:
+            return hung(self._name, timeout)
+        return (
+            f"node {self._name} did not write {self._name}.done in {timeout:g} s (timeouts.start)"
+        )
+
+    def wait_until_idle(self) -> None:
+        while not self._closed:
+            self._plc.written.clear()
+            self._collect()
+            if self._answered == self._offered or self.failure():
+                return
+            self._plc.written.wait(0.05)
+
+    def close(self) -> None:
+        self._closed = True
+        if self._process:
+            self._process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(2)
+            self._process.kill()
+            self._process.wait()
+
+    def _collect(self) -> None:
+        values = self._plc.operator.read().values
+        if values[f"{self._name}.done"] != self._answered:
+            self._answered, self._waiting_since = values[f"{self._name}.done"], time.monotonic()
+            self.answers[self._name] = read_verdict(self._name, values)

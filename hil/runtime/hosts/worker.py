@@ -1,0 +1,129 @@
+"""One node's side of a paced run. As a program, it speaks pickles on its standard streams."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from queue import SimpleQueue
+from typing import IO, Any
+
+from drivers import InputError, Link, Sample, Tag
+from hil.config.bench import Bench
+from hil.errors import BenchError
+from hil.nodes.node import Node
+from hil.nodes.runner import NodeRunner
+from hil.runtime.hosts.feed import Feed, Notice
+from plants import ModelError
+
+MAX_BACKLOG_SECONDS = 1.0
+
+Reply = Callable[[tuple[str, Any]], None]
+Offers = Iterator[tuple[Notice, Sample | None]]
+
+
+@dataclass
+class Job:
+    bench: Bench
+    name: str
+    tags: Mapping[str, Tag]
+    simulated: bool
+    connect: Callable[[], Link] | None
+    """None if images come with the offers instead of over a wire."""
+    image: Sample
+
+
+class _Relay(Link):
+    def __init__(self, job: Job, reply: Reply) -> None:
+        self.tags, self.image, self._reply = job.tags, job.image, reply
+
+    def read(self) -> Sample:
+        return self.image
+
+    def write(self, values: Mapping[str, float]) -> None:
+        self.check(values)
+        self._reply(("write", dict(values)))
+
+
+def work(job: Job, node: Node | None, offers: Offers, reply: Reply) -> None:
+    """Every scan is read on time, so a node that was busy for a moment still sees them all."""
+    relay = _Relay(job, reply)
+    backlog: SimpleQueue[tuple[float, float, Sample] | None] = SimpleQueue()
+
+    def read_scans() -> None:
+        try:
+            for notice, image in offers:
+                relay.image = image or relay.image
+                backlog.put((time.monotonic(), notice.time, feed.read(notice)))
+        except OSError as error:
+            reply(("failed", BenchError(f"node {job.name}: {error}")))
+        finally:
+            backlog.put(None)
+
+    try:
+        feed = Feed(job.connect or (lambda: relay), job.bench.timeouts.node)
+        with closing(feed):
+            runner = NodeRunner(
+                job.bench, job.name, job.tags, feed.write, node=node, simulated=job.simulated
+            )
+            with closing(runner):
+                threading.Thread(target=read_scans, daemon=True).start()
+                reply(("ready", None))
+                _answer(runner, backlog, reply)
+    except (InputError, ModelError) as error:
+        reply(("failed", InputError(str(error))))
+    except (BenchError, OSError) as error:
+        reply(("failed", BenchError(str(error))))
+
+
+def _answer(
+    runner: NodeRunner, backlog: SimpleQueue[tuple[float, float, Sample] | None], reply: Reply
+) -> None:
+    newest = -1.0
+    while item := backlog.get():
+        read_at, offered, sample = item
+        if time.monotonic() - read_at > MAX_BACKLOG_SECONDS and not backlog.empty():
+            continue
+        if sample.time > newest:  # a late read finds the scan that the next offer is about
+            newest = sample.time
+            runner.step(sample)
+        reply(("answer", (offered, runner.answer)))
+
+
+def messages(stream: IO[bytes]) -> Iterator[Any]:
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            yield pickle.load(stream)
+
+
+def _main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the bench ends this process, after the rig
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a node prints must not land among the pickles
+    received = messages(os.fdopen(os.dup(0), "rb"))
+    lock = threading.Lock()
+
+    def reply(message: tuple[str, Any]) -> None:
+        with lock, suppress(OSError):
+            replies.write(pickle.dumps(message))
+            replies.flush()
+
+    def offers() -> Offers:
+        yield from received
+        timer = threading.Timer(2.0, os._exit, [1])  # a hung node must not outlive its bench
+        timer.daemon = True
+        timer.start()
+
+    if job := next(received, None):
+        work(job, None, offers(), reply)
+    sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    _main()

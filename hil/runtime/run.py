@@ -1,0 +1,226 @@
+"""A bench, running: the Python API under the command line and the pytest plugin."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from drivers import InputError, Sample
+from drivers.errors import unknown
+from hil.conditions import Condition
+from hil.config.bench import Bench, NodeSettings
+from hil.config.faults import FaultSettings
+from hil.config.loading import load_bench
+from hil.errors import BenchError
+from hil.nodes.node import Answer, Diagnosis, Node
+from hil.recording.folder import make_folder, require_unused
+from hil.runtime.conclusion import conclude
+from hil.runtime.engine import Engine
+from hil.runtime.hosts.placement import LINKS, open_station, start_hosts
+from hil.runtime.scan_thread import ScanThread
+from hil.runtime.scheduler import clock_for
+from hil.scoring.result import Result, Score
+from hil.scoring.scorer import score_recording
+
+
+class Run:
+    """Starts a bench's plant, servers and nodes. Time begins with the first call that moves it.
+
+    `speed` is a multiple of real time, or "max" for lockstep, which is the default on a
+    simulation. `nodes` adds or replaces nodes with live objects. `modbus` and `opcua` are
+    addresses to serve on for other clients, such as "127.0.0.1:0". Use it in a `with` block.
+    """
+
+    def __init__(
+        self,
+        bench: Bench | str | Path,
+        *,
+        link: str = "modbus-tcp",
+        speed: float | str | None = None,
+        out: Path | str | None = None,
+        nodes: Mapping[str, Node] | None = None,
+        modbus: str | None = None,
+        opcua: str | None = None,
+        report: bool = True,
+    ) -> None:
+        if link not in LINKS:
+            raise InputError(unknown("link", link, LINKS))
+        self.bench = bench = _with_nodes(bench, nodes or {})
+        self._clock = clock_for(bench, speed, default="max")
+        self._report = report
+        self._result: Result | None = None
+        lockstep, folder = self._clock.lockstep, None if out is None else Path(out)
+        require_unused(folder)
+        with ExitStack() as stack:
+            self._station = stack.enter_context(open_station(bench, link, modbus, opcua))
+            hosts = []
+            for host in start_hosts(self._station, link, lockstep, nodes or {}):
+                stack.callback(host.close)
+                hosts.append(host)
+            for host in hosts:
+                host.wait_until_ready()
+            self.folder = make_folder(folder, bench.name)
+            self._engine = Engine(self._station, hosts, self.folder, lockstep)
+            self._scans = ScanThread(self._clock, self._engine.cycle, lockstep)
+            self._cleanup = stack.pop_all()
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        """Where the servers listen, under `modbus` and `opcua`."""
+        return self._station.addresses
+
+    @property
+    def time(self) -> float:
+        """Plant seconds run so far, which is the time of the next scan."""
+        return self._clock.due
+
+    def read(self) -> Sample:
+        """The process tags at the last scan."""
+        return self._station.plc.operator.read()
+
+    def truth(self) -> Sample:
+        """The instructor tags at the last scan: `fault.NAME` and `true.STATE`."""
+        return self._station.plc.instructor.read()
+
+    def answer(self, node: str = "diagnoser") -> Answer | None:
+        """A node's newest answer."""
+        if node not in self.bench.nodes:
+            raise InputError(unknown("node", node, self.bench.nodes))
+        return self._engine.answers[node]
+
+    def write(self, values: Mapping[str, float]) -> Self:
+        """Writes process tags, as an operator would."""
+        self._station.plc.operator.write(values)
+        return self
+
+    def inject(
+        self,
+        name: str,
+        size: float,
+        *,
+        at: float | None = None,
+        until: float | None = None,
+        ramp: float = 0.0,
+        when: str | None = None,
+    ) -> Self:
+        """Adds a fault, from plant time `at` or else from the next scan."""
+        table = {"at": self.time if at is None else at, "until": until, "ramp": ramp, "when": when}
+        self._station.plc.schedule(FaultSettings.checked(name, name=name, size=size, **table))
+        return self
+
+    def clear(self, name: str | None = None) -> Self:
+        """Switches a fault off, or all that are on."""
+        names = self._station.tags.faults if name is None else [name]
+        self._station.plc.instructor.write({f"fault.{name}": 0 for name in names})
+        return self
+
+    def advance(self, seconds: float) -> Self:
+        """Runs on for this much plant time. Raises `BenchError` if the bench breaks."""
+        end = round(self.time + seconds, 9)
+        if seconds > 0:
+            self._scan_until(lambda: self._clock.due >= end)
+        return self
+
+    def wait_until(self, condition: str, timeout: float) -> float:
+        """Runs until a condition on tags or `NODE.alarm` holds, and gives that scan's time.
+
+        Raises `TimeoutError` after `timeout` plant seconds.
+        """
+        test, end = Condition(condition), self.time + timeout
+        test.require(self._observed())
+        held: list[float] = []
+
+        def goal() -> bool:
+            if test(self._observed()):
+                held.append(self.read().time)
+            return bool(held) or self._clock.due >= end
+
+        self._scan_until(goal)
+        if not held:
+            now = ", ".join(f"{tag} = {self._observed()[tag]:g}" for tag in sorted(test.tags))
+            raise TimeoutError(f"{condition} did not hold within {timeout:g} s; now {now}")
+        return held[0]
+
+    def run(
+        self, duration: float | None = None, progress: Callable[[float], None] | None = None
+    ) -> Result:
+        """Runs until plant time `duration` (by default the bench's), then finishes.
+
+        A bench that breaks gives a result whose outcome is `error`.
+        """
+        self._scans.end = self.bench.duration if duration is None else duration
+        try:
+            if self.time < self._scans.end:
+                self._scan_until(lambda: False, progress)
+        except BenchError:
+            if self._result is None:
+                raise
+        return self.finish()
+
+    def score(self, node: str = "diagnoser") -> Score:
+        """A node's scores for the run so far."""
+        if self._result:
+            return self._result.score(node)
+        return score_recording(self._engine.so_far(self.time, self._clock.timing())).score(node)
+
+    def finish(self) -> Result:
+        """Leaves the plant safe, stops everything, and scores the recording. It may be repeated."""
+        return self._finish(None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        self._finish("the run was interrupted" if kind is KeyboardInterrupt else None)
+
+    def _observed(self) -> dict[str, float]:
+        alarms = {
+            f"{name}.alarm": float(answer.alarm) if isinstance(answer, Diagnosis) else math.nan
+            for name, answer in self._engine.answers.items()
+        }
+        return {**self.read().values, **self._station.plc.last.truth, **alarms}
+
+    def _scan_until(
+        self, goal: Callable[[], bool], progress: Callable[[float], None] | None = None
+    ) -> None:
+        def watch() -> None:
+            self._engine.watch()
+            if progress:
+                progress(self.time)
+
+        if self._result:
+            raise BenchError(self._result.error or "the run has finished; start another")
+        try:
+            self._scans.scan_until(goal, watch)
+        except BaseException as failure:
+            self._finish(str(failure) or "the run was interrupted")
+            if isinstance(failure, OSError | InputError):
+                raise BenchError(str(failure)) from failure
+            raise
+
+    def _finish(self, error: str | None) -> Result:
+        if self._result is None:
+            with self._cleanup:
+                try:
+                    failure = self._scans.stop(patience=0.5 if error else 10)
+                finally:
+                    self._station.process.close()
+                error = error or (str(failure) if failure else None)
+                recording = self._engine.close(self.time, self._clock.timing(), error)
+            self._result = conclude(recording, self._report)
+        return self._result
+
+
+def _with_nodes(bench: Bench | str | Path, nodes: Mapping[str, Node]) -> Bench:
+    bench = bench if isinstance(bench, Bench) else load_bench(bench)
+    for name, node in nodes.items():
+        if not isinstance(node, Node):
+            raise InputError(f"nodes['{name}'] must be an instance of hil.Node, not {node!r}")
+    added = {
+        name: NodeSettings(type=f"{type(node).__module__}:{type(node).__name__}")
+        for name, node in nodes.items()
+    }
+    return bench.model_copy(update={"nodes": bench.nodes | added})

@@ -1,0 +1,126 @@
+"""Scores a sequence of verdicts against the faults that were on. It does no I/O."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from operator import attrgetter
+
+LINK = "link"
+"""The answer that fits any link fault."""
+LABELLED = "labelled"
+"""The fault in a log's label column. It has no name to get right, so an alarm is correct."""
+
+_TIME = attrgetter("time")
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """An answer, which stands until the next one."""
+
+    time: float
+    alarm: bool
+    candidates: Sequence[str] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Episode:
+    """A stretch in which the same faults are on."""
+
+    faults: tuple[str, ...]
+    start: float
+    end: float
+
+    @property
+    def answer(self) -> str:
+        """The candidate that is right."""
+        return "+".join(sorted({LINK if f.startswith("link_") else f for f in self.faults}))
+
+
+@dataclass(frozen=True)
+class EpisodeScore:
+    faults: list[str]
+    start: float
+    end: float
+    candidates: list[str]
+    correct: bool
+    detection_delay: float | None
+    isolation_delay: float | None
+    sizes: dict[str, float] = field(default_factory=dict)
+    size_error: float | None = None
+
+    @property
+    def missed(self) -> bool:
+        return self.detection_delay is None
+
+
+def cut_episodes(switches: Iterable[tuple[float, str, bool]], end: float) -> list[Episode]:
+    """The faulty episodes, from (time, fault, on) in order of time."""
+    active: set[str] = set()
+    after: dict[float, tuple[str, ...]] = {}
+    for time, name, on in switches:
+        active = active | {name} if on else active - {name}
+        after[time] = tuple(sorted(active))
+    steps = pairwise([(0.0, ()), *after.items()])
+    changes = [now for before, now in steps if now[1] != before[1]]
+    spans = pairwise([*changes, (end, ())])
+    return [Episode(on, start, stop) for (start, on), (stop, _) in spans if on and start < stop]
+
+
+def score_episode(episode: Episode, verdicts: Sequence[Verdict]) -> EpisodeScore:
+    first = bisect_right(verdicts, episode.start, key=_TIME)
+    last = bisect_left(verdicts, episode.end, key=_TIME)
+    standing = verdicts[first - 1] if first else Verdict(episode.start, False)
+    given = [Verdict(episode.start, standing.alarm, standing.candidates), *verdicts[first:last]]
+    final = given[-1]
+    detected = next((verdict.time for verdict in given if verdict.alarm), None)
+    named = episode.answer in ("+".join(sorted(c.split("+"))) for c in final.candidates)
+    unnamed = LABELLED in episode.faults
+    settled = max(
+        (now.time for before, now in pairwise(given) if _gist(now) != _gist(before)),
+        default=episode.start,
+    )
+    correct = detected is not None and (named or unnamed)
+    return EpisodeScore(
+        list(episode.faults),
+        episode.start,
+        episode.end,
+        list(final.candidates),
+        correct,
+        detection_delay=None if detected is None else round(detected - episode.start, 6),
+        isolation_delay=round(settled - episode.start, 6) if correct and not unnamed else None,
+    )
+
+
+def _gist(verdict: Verdict) -> tuple[bool, frozenset[str]]:
+    """Reordering the same candidates is no change of answer."""
+    return verdict.alarm, frozenset(verdict.candidates)
+
+
+def rising_edges(verdicts: Sequence[Verdict]) -> list[Verdict]:
+    steps = pairwise([Verdict(0.0, False), *verdicts])
+    return [now for before, now in steps if now.alarm and not before.alarm]
+
+
+class Spans:
+    """Stretches of time, each with a recovery time after it."""
+
+    def __init__(self, spans: Iterable[tuple[float, float]], recovery: float) -> None:
+        self._starts: list[float] = []
+        self._ends: list[float] = []
+        for start, end in sorted(spans):
+            if self._ends and start <= self._ends[-1]:
+                self._ends[-1] = max(self._ends[-1], end + recovery)
+            else:
+                self._starts.append(start)
+                self._ends.append(end + recovery)
+
+    def __contains__(self, time: float) -> bool:
+        index = bisect_right(self._starts, time)
+        return index > 0 and time < self._ends[index - 1]
+
+    def seconds_outside(self, start: float, end: float) -> float:
+        spans = zip(self._starts, self._ends, strict=True)
+        return max(end - start - sum(max(min(b, end) - max(a, start), 0) for a, b in spans), 0)
