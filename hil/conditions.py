@@ -41,6 +41,8 @@ class Condition:
     def __init__(self, text: str) -> None:
         self.text = text
         self.tags: set[str] = set()
+        self.thresholds: list[tuple[str, float]] = []
+        """Each tag that is compared with a plain number, and that number."""
         if len(text) > MAX_LENGTH:
             raise InputError(f"a condition may have {MAX_LENGTH} characters; split this one")
         try:
@@ -74,6 +76,8 @@ class Condition:
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 return _binary(_OPERATORS[type(op)], self._term(left), self._term(right))
             case ast.Compare(left, ops, rest) if all(type(op) in _OPERATORS for op in ops):
+                if isinstance(rest[0], ast.Constant) and isinstance(rest[0].value, int | float):
+                    self.thresholds.append((ast.unparse(left), rest[0].value))
                 sides = pairwise(self._term(side) for side in (left, *rest))
                 steps = zip(ops, sides, strict=True)
                 return _joined(all, [_binary(_OPERATORS[type(op)], *pair) for op, pair in steps])

@@ -100,7 +100,7 @@ def _check_control(bench: Bench, process: Mapping[str, Tag]) -> None:
             _require_in_range(command, process[name])
     for name, interlock in bench.interlocks.items():
         with at("interlocks", name, "when"):
-            Condition(interlock.when).require(sensors)
+            _require_reachable(Condition(interlock.when), {s: process[s] for s in sensors})
         for actuator, value in (interlock.set or {}).items():
             with at("interlocks", name, "set", actuator):
                 _require("actuator", actuator, actuators)
@@ -110,6 +110,16 @@ def _check_control(bench: Bench, process: Mapping[str, Tag]) -> None:
 def _require(kind: str, name: str, known: Collection[str]) -> None:
     if name not in known:
         raise InputError(unknown(kind, name, known))
+
+
+def _require_reachable(condition: Condition, sensors: Mapping[str, Tag]) -> None:
+    condition.require(sensors)
+    for name, threshold in condition.thresholds:
+        if (tag := sensors.get(name)) and not tag.low <= threshold <= tag.high:
+            raise InputError(
+                f"{name} reads from {tag.low:g} to {tag.high:g}, so it never crosses "
+                f"{threshold:g}; move the threshold into that range"
+            )
 
 
 def _require_in_range(setting: float | Programme, tag: Tag) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import os
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,6 +22,8 @@ FORMAT = 1
 SHIPPED = Path(bench_configs.__file__).parent
 
 _DROPPABLE = ("nodes", "loops", "commands", "interlocks", "limits")
+_SCALARS = ("format", "name", "description", "period", "duration", "seed", "recovery")
+_PATHS = (("servers", "certificates"), ("device", "certificates"), ("device", "server_certificate"))
 
 
 def shipped_benches() -> dict[str, Path]:
@@ -29,7 +32,7 @@ def shipped_benches() -> dict[str, Path]:
 
 def load_bench(bench: str | Path, settings: Sequence[str] = ()) -> Bench:
     """A shipped bench by name, or a TOML file, with `KEY=VALUE` settings on top."""
-    files = _lineage(find_bench(str(bench), Path()))
+    files = lineage(find_bench(str(bench), Path()))
     data: dict[str, Any] = {}
     for file in reversed(files):
         data = _merged(data, _anchored(file.data, file.path.parent), ())
@@ -63,7 +66,7 @@ def find_bench(name: str, folder: Path) -> Path:
     raise InputError(unknown("bench", name, shipped))
 
 
-def _lineage(path: Path) -> list[TomlFile]:
+def lineage(path: Path) -> list[TomlFile]:
     """The file, then each that it extends."""
     files = [TomlFile.read(path)]
     while True:
@@ -97,7 +100,7 @@ def _merged(base: Any, over: Any, keys: Keys) -> Any:
 
 
 def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A copy in which each `file.py:Name` holds wherever the bench is used from."""
+    """A copy in which each path, as in `file.py:Name`, holds wherever the bench is used from."""
     data = copy.deepcopy(data)
     nodes = data.get("nodes")
     for table in (data.get("plant"), *(nodes.values() if isinstance(nodes, dict) else ())):
@@ -105,6 +108,10 @@ def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
             file, _, name = table["type"].rpartition(":")
             if file.endswith(".py") and "\0" not in file:
                 table["type"] = f"{(folder / file).resolve()}:{name}"
+    for section, key in _PATHS:
+        table = data.get(section)
+        if isinstance(table, dict) and isinstance(table.get(key), str):
+            table[key] = str((folder / os.path.expanduser(table[key])).absolute())  # noqa: PTH111
     return data
 
 
@@ -118,9 +125,6 @@ def _without_dropped(data: dict[str, Any]) -> dict[str, Any]:
         if isinstance(kept.get(key), dict):
             kept[key] = {name: table for name, table in kept[key].items() if table is not False}
     return kept
-
-
-_SCALARS = ("format", "name", "description", "period", "duration", "seed", "recovery")
 
 
 def _apply(data: dict[str, Any], setting: str) -> Keys:

@@ -56,10 +56,11 @@ LINK_FAULTS = (
 
 def fault_catalogue(tags: Mapping[str, Tag], plant: Plant | None) -> dict[str, FaultType]:
     """The plant's process faults, those of each sensor and driven actuator, and the link's."""
-    faults = [
-        FaultType(f.name, "process", f.unit, f.low, f.high, f.description)
-        for f in (plant.process_faults if plant else ())
-    ]
+    faults = []
+    for fault in plant.process_faults if plant else ():
+        valve = tags.get(fault.name, fault)  # which may reach less far than the model
+        low, high = max(fault.low, valve.low), min(fault.high, valve.high)
+        faults.append(FaultType(fault.name, "process", fault.unit, low, high, fault.description))
     for tag in tags.values():
         faults.extend(_signal_faults(tag))
     return {fault.name: fault for fault in (*faults, *LINK_FAULTS)}
