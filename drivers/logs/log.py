@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,3 +74,25 @@ class Log:
             columns={name: values[start:stop] for name, values in self.columns.items()},
             texts={name: values[start:stop] for name, values in self.texts.items()},
         )
+
+    def summary(self) -> dict[str, Any]:
+        """Plain data. A column's `first` and `last` are of the values that it has."""
+        return {
+            "rows": len(self),
+            "duration": self.duration,
+            "period": self.period,
+            "columns": [self._describe(name) for name in self.columns],
+            "text_columns": list(self.texts),
+            "notes": list(self.notes),
+        }
+
+    def _describe(self, name: str) -> dict[str, Any]:
+        values = self.columns[name]
+        known = values[~np.isnan(values)]
+        ends = (known[0], known[-1], known.min(), known.max()) if len(known) else ()
+        return {
+            "name": name,
+            "unit": self.units.get(name) or None,
+            **dict(zip_longest(("first", "last", "min", "max"), map(float, ends))),
+            "missing": len(values) - len(known),
+        }

@@ -10,7 +10,12 @@ from drivers.logs.units import parse_unit, seconds_in
 _SQUARE = re.compile(r"\[([^\[\]]*)\]")
 _ROUND = re.compile(r"(.+?)\s*\(([^()]*)\)")
 _TIME_WORDS = frozenset(
-    ["time", "times", "timestamp", "timestring", "datetime", "date", "elapsed", "uptime", "runtime", "epoch", "clock", "millis", "micros", "seconds", "secs", "tout", "xvalue", "zeit", "zeitstempel", "uhrzeit", "temps", "tiempo", "tempo", "tijd", "tid", "czas", "cas", "aika", "waktu", "zaman", "время", "时间", "時間", "時刻", "시간"]
+    re.findall(
+        r"\w+",
+        "time times timestamp timestring datetime date elapsed uptime runtime epoch clock millis "
+        "micros seconds secs tout xvalue zeit zeitstempel uhrzeit temps tiempo tempo tijd tid czas "
+        "cas aika waktu zaman время 时间 時間 時刻 시간",
+    )
 )
 _SUFFIX = re.compile(r"[\s_,/]+(?:in[ _])?")
 

@@ -13,7 +13,12 @@ from drivers.logs.times.stamps import is_stamp
 from drivers.logs.units import parse_unit
 
 MISSING = frozenset(
-    ["", "-", "--", "---", "?", ".", "–", "—", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "(null)", "<null>", "none", "nil", "\\n", "inf", "-inf", "+inf", "infinity", "-infinity", "ovf", "bad", "bad input", "no data", "i/o timeout", "comm fail", "#div/0!", "#value!", "#num!", "#ref!"]
+    (
+        *("", "-", "--", "---", "?", ".", "–", "—", "na", "n/a", "n.a.", "none", "nil", "\\n"),
+        *("nan", "-nan", "+nan", "inf", "-inf", "+inf", "infinity", "-infinity", "ovf"),
+        *("null", "(null)", "<null>", "bad", "bad input", "no data", "i/o timeout", "comm fail"),
+        *("#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!"),
+    )
 )
 _SWITCHES = {"true": "1", "false": "0", "on": "1", "off": "0", "wahr": "1", "falsch": "0"}
 _NUMBER = re.compile(

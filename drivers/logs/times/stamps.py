@@ -19,12 +19,13 @@ DAY = 86400.0
 Span = tuple[int, int]
 
 _ZEROS = str.maketrans("123456789\u00a0\u202f", "000000000  ")
+_MONTH_NAMES = (
+    "jan ene gen, feb fev fév, mar mär mrz, apr abr avr, may mai mag mei, jun juin giu, "
+    "jul juil lug, aug ago aoû, sep set, oct okt out ott, nov, dec dez dic déc"
+)
 _MONTHS = {
     name: number
-    for number, names in enumerate(
-        ["jan ene gen", "feb fev fév", "mar mär mrz", "apr abr avr", "may mai mag mei", "jun juin giu", "jul juil lug", "aug ago aoû", "sep set", "oct okt out ott", "nov", "dec dez dic déc"],
-        1,
-    )
+    for number, names in enumerate(_MONTH_NAMES.split(","), 1)
     for name in names.split()
 }
 _FILLERS = re.compile(

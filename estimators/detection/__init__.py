@@ -1,0 +1,6 @@
+"""Detectors that need no model, only healthy data."""
+
+from estimators.detection.detector import Detection, RegressionDetector
+from estimators.detection.pca import PcaDetector
+
+__all__ = ["Detection", "PcaDetector", "RegressionDetector"]

@@ -1,0 +1,174 @@
+"""A detector that learns from healthy data how each signal follows from the recent past."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.detection.channels import Channels, Floats, Mask, longest_runs
+from estimators.detection.regression import Regression, whitener
+from estimators.errors import EstimationError
+
+_QUANTILE = 0.99
+_CHI2_OF_ONE = 6.63  # that quantile, for one degree of freedom
+_RELEASE = 0.8
+_MOST_REGRESSORS = 2000
+_LARGEST = 1e30  # instruments write numbers such as 9.9e37 for a reading out of range
+
+
+@dataclass(frozen=True)
+class Detection:
+    alarm: bool
+    score: float
+    """The larger of the two statistics, over its threshold: an alarm starts above 1."""
+    shares: Floats
+    """How much of the score each channel accounts for; they add up to 1, or are all 0."""
+    silent: Mask
+    """Channels that have been frozen or missing for far longer than in the healthy data."""
+
+
+class RegressionDetector:
+    """Tests the errors of a lagged regression for a shift in their mean or a rise in their spread.
+
+    Over the last `window` whitened errors, with mean m and mean square v in each channel::
+
+        shift  = Σ m²                           (drifting channels left out)
+        spread = Σ (v - 1 - ln v),  for v > 1
+
+    Each is the log likelihood ratio of that change, up to a factor. Its threshold is `margin`
+    times its 99th percentile on healthy rows that were held out of the fit.
+
+    With `drift`, a channel that wanders through the healthy data is followed by its changes, and
+    the errors' mean is tracked slowly while there is no alarm. So a fault that takes longer to
+    grow than the healthy data last may pass for drift.
+    """
+
+    def __init__(
+        self,
+        healthy: ArrayLike,
+        *,
+        lags: int = 2,
+        window: int = 20,
+        margin: float = 3.0,
+        drift: bool = True,
+    ) -> None:
+        """`healthy` has a row for each instant and a column for each channel; NaN is missing."""
+        healthy = _checked(np.array(healthy, dtype=float), lags, window, margin)
+        self.channels, data = Channels.learn(healthy, drift)
+        complete = ~np.isnan(healthy[:, ~self.channels.sparse]).any(axis=1)
+        usable = complete if complete.mean() > 0.8 else np.ones_like(complete)
+        self._model = Regression.fit(data, usable, lags, self.channels.constant)
+        self._window = window
+        self._steady = ~self.channels.drifting
+        self._whitener = self._whiteners(self._model.covariance)
+        self._precision = np.linalg.inv(self._model.covariance)
+        self.thresholds = margin * self._healthy_percentiles()
+        self._tracking = 1 / len(healthy) if drift else 0.0
+
+        repeats = longest_runs(healthy[1:] == healthy[:-1])
+        self._most_repeats = np.where(4 * repeats <= window, window, np.inf)
+        self._most_missing = np.maximum(window, 4 * longest_runs(np.isnan(healthy)))
+        size = healthy.shape[1]
+        self._repeats, self._missing = np.zeros(size), np.zeros(size)
+        self._last = np.full(size, np.nan)
+        self._past = np.zeros((lags, size))
+        self._offset = np.zeros(size)
+        self._errors = np.zeros((window, 2, size))
+        self._steps = 0
+        self._alarm = False
+        self.restart()
+
+    def restart(self) -> None:
+        """Call after a gap in the data: the rows before it do not predict the rows after."""
+        self._settling = len(self._past) + 1
+        self._last[self.channels.drifting] = np.nan
+
+    def step(self, values: ArrayLike) -> Detection:
+        """Takes the next row, in which NaN is missing."""
+        row = np.array(values, dtype=float)
+        if row.shape != self._last.shape:
+            raise EstimationError(
+                f"a row has shape {row.shape}, but {self._last.shape} was learned"
+            )
+        row[abs(row) > _LARGEST] = np.nan
+        self._missing = np.where(np.isnan(row), self._missing + 1, 0)
+        self._repeats = np.where(row == self._last, self._repeats + 1, 0)
+        error = self._predict(row)
+        self._errors[self._steps % self._window] = error @ self._whitener
+        self._steps += 1
+        shift, spread = self._errors[:, 0], self._errors[:, 1]
+        parts = _statistics(shift.mean(axis=0), (spread**2).mean(axis=0)) / self.thresholds[:, None]
+        larger = parts[parts.sum(axis=1).argmax()]
+        score = float(larger.sum())
+        self._alarm = score > (_RELEASE if self._alarm else 1.0)
+        if not self._alarm:
+            self._offset += self._tracking * error
+        silent = (self._repeats >= self._most_repeats) | (self._missing >= self._most_missing)
+        return Detection(self._alarm or bool(silent.any()), score, larger / (score or 1.0), silent)
+
+    def _predict(self, row: Floats) -> Floats:
+        """The error of predicting `row`, which then joins the past."""
+        channels, weights = self.channels, self._model.weights
+        row = np.where(channels.sparse & np.isnan(row), self._last, row)
+        followed = np.where(channels.drifting, row - self._last, row)
+        scaled = (followed - channels.centre) / channels.scale
+        self._last = row
+        expected = weights[0] + self._past.ravel() @ weights[1:] + self._offset
+        error: Floats = scaled - expected
+        if (absent := np.isnan(error)).any():
+            # A missing channel takes the error that the others imply, and so adds no evidence.
+            rows = self._precision[absent]
+            error[absent] = -np.linalg.solve(rows[:, absent], rows[:, ~absent] @ error[~absent])
+        self._past[1:] = self._past[:-1]
+        self._past[:1] = expected + error
+        if absent.all():
+            self._settling = len(self._past) + 1
+        if self._settling:
+            self._settling -= 1
+            error[:] = 0.0
+        return error
+
+    def _whiteners(self, covariance: Floats) -> Floats:
+        """One for the shift, of the steady channels alone, and one for the spread, of all."""
+        steady = np.ix_(self._steady, self._steady)
+        shift = np.zeros_like(covariance)
+        shift[steady] = whitener(covariance[steady])
+        return np.stack([shift, whitener(covariance)])
+
+    def _healthy_percentiles(self) -> Floats:
+        folds = [errors @ self._whiteners(covariance) for errors, covariance in self._model.folds]
+        shift, spread = np.concatenate(folds, axis=1)
+
+        def averaged(values: Floats) -> Floats:
+            sums = np.cumsum(values, axis=0)
+            return np.asarray(sums[self._window :] - sums[: -self._window]) / self._window
+
+        statistics = _statistics(averaged(shift), averaged(spread**2)).sum(axis=-1)
+        found = np.quantile(statistics, _QUANTILE, axis=1)
+        # A short record may by luck show less than one channel of white noise would.
+        return np.maximum(found, _CHI2_OF_ONE / self._window * np.array([1.0, 2.0]))
+
+
+def _statistics(mean: Floats, mean_square: Floats) -> Floats:
+    excess = np.maximum(mean_square, 1.0)
+    return np.stack([mean**2, excess - 1 - np.log(excess)])
+
+
+def _checked(healthy: Floats, lags: int, window: int, margin: float) -> Floats:
+    if lags < 0 or window < 2 or not margin > 0:
+        raise EstimationError("lags must be at least 0, window at least 2, and margin above 0")
+    if healthy.ndim != 2 or not healthy.shape[1]:
+        raise EstimationError(f"healthy data need rows and columns, not the shape {healthy.shape}")
+    rows, size = healthy.shape
+    if size * max(lags, 1) > _MOST_REGRESSORS:
+        raise EstimationError(f"{size} channels times {lags} lags is over {_MOST_REGRESSORS}")
+    if rows < (least := max(2 * window + lags, 20)):
+        raise EstimationError(
+            f"{rows} healthy rows are too few; a window of {window} needs {least}"
+        )
+    healthy[abs(healthy) > _LARGEST] = np.nan
+    if (empty := np.isnan(healthy).all(axis=0)).any():
+        raise EstimationError(f"channel {empty.argmax()} has no value in the healthy data")
+    return healthy

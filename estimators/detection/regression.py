@@ -1,0 +1,68 @@
+"""Predicts each row from the rows before it, and measures the errors on rows it has not seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.detection.channels import Floats, Mask
+
+_FOLDS = 5
+_RIDGES = (1e-6, 1e-4, 1e-2, 1.0)
+# No channel is trusted to be predictable to better than this share of its own spread.
+_LEAST_ERROR = 3e-3
+
+
+@dataclass(frozen=True)
+class Regression:
+    """`z[k] = [1, z[k-1], …, z[k-lags]] @ weights + e[k]`, by ridge regression."""
+
+    weights: Floats
+    covariance: Floats
+    """Of the errors on held-out rows."""
+    folds: list[tuple[Floats, Floats]]
+    """For each stretch of the data: its errors, and the errors' covariance in the others."""
+
+    @classmethod
+    def fit(cls, data: Floats, usable: Mask, lags: int, constant: Mask) -> Regression:
+        """Learns to predict the `usable` rows, holding out one unbroken stretch at a time."""
+        rows = lags + np.flatnonzero(usable[lags:])
+        past = np.hstack([np.ones((len(rows), 1)), *(data[rows - i - 1] for i in range(lags))])
+        now = data[rows]
+        gram, cross = past.T @ past, past.T @ now
+        held_out = list(zip(np.array_split(past, _FOLDS), np.array_split(now, _FOLDS), strict=True))
+        others = [(gram - x.T @ x, cross - x.T @ y) for x, y in held_out]
+        penalty = len(rows) * np.diag(np.arange(len(gram)) > 0)
+
+        def errors(ridge: float) -> list[Floats]:
+            return [
+                y - x @ np.linalg.solve(g + ridge * penalty, c)
+                for (x, y), (g, c) in zip(held_out, others, strict=True)
+            ]
+
+        floor = np.where(constant, 1.0, _LEAST_ERROR**2)
+        ridge = min(
+            _RIDGES, key=lambda r: np.log(np.mean(np.vstack(errors(r)) ** 2, axis=0) + floor).sum()
+        )
+        folds = errors(ridge)
+
+        def covariance(parts: list[Floats]) -> Floats:
+            stacked = np.vstack(parts)
+            sample = stacked.T @ stacked / len(stacked)
+            # Shrinking matters only when there are hardly more rows than channels.
+            shrink = min(1.0, (len(sample) / len(stacked)) ** 4)
+            return np.asarray((1 - shrink) * sample + np.diag(shrink * np.diag(sample) + floor))
+
+        return cls(
+            np.linalg.solve(gram + ridge * penalty, cross),
+            covariance(folds),
+            [(fold, covariance(folds[:i] + folds[i + 1 :])) for i, fold in enumerate(folds)],
+        )
+
+
+def whitener(covariance: Floats) -> Floats:
+    """Makes errors independent and of variance 1, each staying close to its own channel."""
+    scale = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    return np.asarray((vectors / np.sqrt(values)) @ vectors.T / scale[:, None])
