@@ -110,9 +110,10 @@ class FuzzyFading(Fading):
 
 @dataclass
 class StrongTracking(Adaptation):
-    """P ← λ P + Q when λ > 1, for the STUKF and STSCKF (Du, Li, Zheng and Mao, 2014).
+    """P ← λ P + Q, for the STUKF and STSCKF (Du, Li, Zheng and Mao, 2014, eqs 23 and 24).
 
-    λ = tr(V − H Q H' − R) / tr(S − H Q H' − R), with V = (ρ V + ν ν') / (1 + ρ); ρ is `memory`.
+    λ = tr(V − H Q H' − R) / tr(S − H Q H' − R), held from 1 to `limit`, with
+    V ← (ρ V + ν ν') / (1 + ρ); ρ is `memory`. As in the paper, this adds Q a second time.
     """
 
     memory: float = 0.95
@@ -128,8 +129,8 @@ class StrongTracking(Adaptation):
         self._seen = _remember(self._seen, innovation.residual**2, self.memory)
         noise = prior.trace(prior.innovation(prior.disturbance).covariance)
         seen, expected = self._seen[prior.measured].sum(), prior.trace(innovation.covariance)
-        scaled = self._scaled(prior, _ratio(seen - noise, expected - noise, self.limit))
-        return (*scaled, prior.disturbance) if scaled else ()
+        self.factor = _ratio(seen - noise, expected - noise, self.limit)
+        return math.sqrt(self.factor) * prior.root, prior.disturbance
 
 
 @dataclass

@@ -1,0 +1,62 @@
+"""Section 4.1: estimating the second-order system's hidden state from a bad start (Figure 2)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from estimators.filters import Fading, Filter, FuzzyFading, Unscented
+from estimators.filters.adaptations import Adaptation
+from hil.papers.experiment import Findings, Plot, Progress, Row, experiment
+from hil.papers.trials import trial
+from plants.model import Array, Model
+from plants.second_order import second_order
+
+SEEDS, SAMPLES = range(50), 3000
+CONVERGED = 0.5
+RUNAWAY = 2.0
+
+ADAPTATIONS = {
+    "ukf": None,
+    "aukf": Fading(softening=20, limit=1.1),
+    "faukf": FuzzyFading(softening=20, limit=1.1, mean=[0.0], sd=[0.1 / 3]),
+}
+
+
+def _hidden_state(model: Model, adaptation: Adaptation | None, readings: Array) -> list[float]:
+    tracker = Filter(
+        model, state=[2.3, 2.2], covariance=0.003**2, rule=Unscented(), adaptation=adaptation
+    )
+    estimates = [tracker.state[0]]
+    for reading in readings[1:]:
+        tracker.predict()
+        tracker.update(reading)
+        estimates.append(tracker.state[0])
+    return estimates
+
+
+@experiment("The second-order system (Figure 2)", seconds=12)
+def convergence(progress: Progress) -> Findings:
+    model = Model(second_order())
+    errors: dict[str, list[Array]] = {name: [] for name in ADAPTATIONS}
+    for seed in progress.over(SEEDS):
+        run = trial(model.plant, SAMPLES, 1.0, seed)
+        if (np.abs(run.states) < RUNAWAY).all():
+            for name, adaptation in ADAPTATIONS.items():
+                errors[name].append(
+                    run.states[:, 0] - _hidden_state(model, adaptation, run.readings)
+                )
+    rmse = {name: np.sqrt(np.mean(np.square(runs), axis=0)) for name, runs in errors.items()}
+    first = {name: float(np.flatnonzero(curve < CONVERGED)[0]) for name, curve in rmse.items()}
+    for name in ("aukf", "faukf"):
+        note = (
+            f"first sample with RMSE under {CONVERGED}; it must come before the UKF's, "
+            f"{first['ukf']:.0f}. The true state ran away in {len(SEEDS) - len(errors[name])} of "
+            f"{len(SEEDS)} runs, which are left out"
+        )
+        yield Row(f"{name}_converges", None, first[name], note, high=first["ukf"] - 1)
+    late = rmse["faukf"][SAMPLES // 2 :].mean() / rmse["aukf"][SAMPLES // 2 :].mean()
+    note = "FAUKF's RMSE over AUKF's, in the second half"
+    yield Row("faukf_late_rmse_ratio", None, float(late), note, high=0.97)
+    lines = {name.upper(): curve for name, curve in rmse.items()}
+    samples = np.arange(SAMPLES + 1)
+    yield Plot("Error in x1", samples, lines, x_label="Sample", y_label="RMSE", log_y=True)
