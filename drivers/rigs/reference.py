@@ -61,26 +61,29 @@ class ReferenceRig(Rig):
         data = self._ask("READ", "DATA", 2 * TRIES)
         if data is None:
             raise LinkError(self._trouble("ignores READ"))
-        if not self._take(data):
+        if self._is_short(data):
             raise InputError(
                 f"the rig on {self._wire.line.port} has {len(data) - 2} inputs, but the bench "
                 f"lists {len(self._inputs)}; change device.inputs or the sketch's INPUT_PINS"
             )
+        self._take(data)
         # Silence, noise and a second banner are all normal while a board boots.
         self._counts = dict.fromkeys(self._counts, 0)
 
     def _acquire(self) -> Collection[str]:
         data = self._ask("READ", "DATA", self._tries(TRIES))
-        return self._measured if data and self._take(data) else ()
+        if data is None:
+            return ()
+        self._take(data)
+        return self._measured
 
-    def _take(self, data: Sequence[str]) -> bool:
+    def _is_short(self, words: Sequence[str]) -> bool:
+        return words[0] == "DATA" and len(words) - 2 < len(self._inputs)
+
+    def _take(self, data: Sequence[str]) -> None:
         milliseconds, *counts = map(int, data[1:])
-        if len(counts) < len(self._inputs):
-            self._counts["garbage"] += 1
-            return False
         self._note_sequence(milliseconds)
         self._note({name: x for name, x in zip(self._inputs, counts, strict=False) if name})
-        return True
 
     def _drive(self, raw: Mapping[str, float]) -> bool:
         duties = [
@@ -132,6 +135,9 @@ class ReferenceRig(Rig):
         if words is None:
             sealed = re.search(rb"\*[0-9A-Fa-f]{2}$", line) is not None
             self._counts["bad_checksums" if sealed else "garbage"] += 1
+            return None
+        if self._raw and self._is_short(words):
+            self._counts["garbage"] += 1
             return None
         if not line.lstrip().startswith(words[0].encode()) or len(_KEYWORD.findall(line)) > 1:
             self._counts["garbage"] += 1

@@ -84,6 +84,8 @@ class Wire:
 
     @contextmanager
     def _cable(self) -> Iterator[None]:
+        if not self._port.is_open:  # pyserial's in_waiting would raise TypeError
+            raise LinkError(f"{self.line.port} is closed")
         try:
             yield
         except PORT_ERRORS as error:
