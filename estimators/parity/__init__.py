@@ -1,6 +1,6 @@
 """Residual generators found from data, and diagnosis on them (Yin, Yang and Karimi, 2012)."""
 
-from estimators.parity.diagnosis import ParityDiagnoser, healthy_thresholds
+from estimators.parity.diagnosis import ParityDiagnoser
 from estimators.parity.generators import (
     AdaptiveGenerator,
     LuenbergerGenerator,
@@ -22,7 +22,6 @@ __all__ = [
     "ProjectionBank",
     "ResidualGenerator",
     "detection_threshold",
-    "healthy_thresholds",
     "isolation_threshold",
     "kde_threshold",
 ]

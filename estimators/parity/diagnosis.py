@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike
 from estimators.averaging import MovingAverage
 from estimators.errors import EstimationError
 from estimators.parity.generators import AdaptiveGenerator, ResidualGenerator
-from estimators.parity.isolation import ProjectionBank
+from estimators.parity.isolation import FaultyRun, ProjectionBank
 from estimators.parity.thresholds import kde_threshold
 from plants.model import Array
 
@@ -42,6 +44,43 @@ class ParityDiagnoser:
         self._recovery = recovery
         self._past: deque[Array] = deque(maxlen=3 * average)
         self.restart()
+
+    @classmethod
+    def trained(
+        cls,
+        generator: ResidualGenerator,
+        y: ArrayLike,
+        u: ArrayLike | None = None,
+        faulty: Mapping[str, Sequence[FaultyRun]] | None = None,
+        *,
+        settle: int = 300,
+        average: int = 10,
+        margin: float = 1.2,
+        confidence: float | None = None,
+    ) -> Self:
+        """Takes its thresholds from a healthy record, and its bank from `faulty` runs.
+
+        A threshold is `margin` times the largest averaged residual after the first `settle`
+        samples; with a `confidence`, times that quantile of a kernel density estimate instead.
+        """
+        smoother = MovingAverage(average, (len(generator.space.vectors),))
+        sizes = np.abs([smoother.push(row) for row in generator.run(y, u)[settle:]])
+        if not np.isfinite(sizes).any():
+            raise EstimationError(
+                f"thresholds need more than {settle + average} whole healthy samples; "
+                "give a longer record, or a smaller `settle`"
+            )
+        if confidence is None:
+            largest = np.nanmax(sizes, axis=0)
+        else:
+            largest = np.array([kde_threshold(column, confidence) for column in sizes.T])
+        bank = None
+        if faulty:
+            adaptive = generator
+            if not isinstance(adaptive, AdaptiveGenerator):
+                adaptive = AdaptiveGenerator(generator.space)
+            bank = ProjectionBank.trained(adaptive, faulty, settle=settle, margin=margin)
+        return cls(generator, margin * largest, bank, average=average)
 
     def restart(self) -> None:
         """Ends any alarm and forgets the past samples, but not what the generator has learnt."""
@@ -80,19 +119,3 @@ class ParityDiagnoser:
                 self._past.clear()
             self._past.append(self.generator.theta)
         return self.generator.step(y, u)
-
-
-def healthy_thresholds(
-    residuals: Array, *, average: int = 10, margin: float = 1.2, confidence: float | None = None
-) -> Array:
-    """For each column of healthy residuals, `margin` times the largest size of its average.
-
-    With a `confidence`, that quantile of a kernel density estimate stands for the largest.
-    """
-    smoother = MovingAverage(average, residuals.shape[1:])
-    sizes = np.abs([smoother.push(row) for row in residuals])
-    if not np.isfinite(sizes).any():
-        raise EstimationError(f"thresholds need at least {average} whole healthy residuals")
-    if confidence is None:
-        return np.asarray(margin * np.nanmax(sizes, axis=0))
-    return margin * np.array([kde_threshold(column, confidence) for column in sizes.T])

@@ -46,7 +46,7 @@ class ProjectionBank:
     averaged over `average` samples, passes its threshold.
     """
 
-    def __init__(self, space: ParitySpace, sets: Mapping[str, FaultSet], average: int = 30) -> None:
+    def __init__(self, space: ParitySpace, sets: Mapping[str, FaultSet], average: int = 60) -> None:
         if not sets or any(s.centre.shape != space.vectors.shape for s in sets.values()):
             raise EstimationError(
                 f"a bank needs one or more fault sets, with centres of shape {space.vectors.shape}"
@@ -64,8 +64,8 @@ class ProjectionBank:
         healthy: AdaptiveGenerator,
         runs: Mapping[str, Sequence[FaultyRun]],
         *,
-        settle: int = 200,
-        average: int = 30,
+        settle: int = 300,
+        average: int = 60,
         margin: float = 1.2,
     ) -> ProjectionBank:
         """Learns each fault from runs that span the sizes it may have.

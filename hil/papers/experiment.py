@@ -57,6 +57,18 @@ class Row:
             and (self.high is None or self.measured <= self.high)
         )
 
+    @property
+    def unexplained(self) -> bool:
+        return not (self.reproduced or self.reason)
+
+    @property
+    def remark(self) -> str:
+        """The note, and why the row misses if it does."""
+        if self.reproduced:
+            return self.note
+        reason = self.reason or "outside its bounds, for no known reason"
+        return f"{self.note.rstrip('.')}. Not reproduced: {reason.rstrip('.')}."
+
 
 @dataclass(frozen=True)
 class Plot:

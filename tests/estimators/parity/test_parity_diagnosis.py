@@ -8,9 +8,9 @@ from estimators.parity import (
     AdaptiveGenerator,
     FaultyRun,
     ParityDiagnoser,
+    ParityGenerator,
     ParitySpace,
     ProjectionBank,
-    healthy_thresholds,
 )
 
 FAULTS = {"first": np.array([1.0, 0.0]), "second": np.array([0.0, 1.0])}
@@ -32,7 +32,6 @@ def trained(system):
     plant.c = np.eye(3)
     healthy = record(plant, np.zeros((1500, 2)))
     generator = AdaptiveGenerator(ParitySpace.from_data(*healthy, order=3).per_output(), 0.05)
-    thresholds = healthy_thresholds(generator.run(*healthy)[50:], margin=1.5)
     runs = {
         name: [
             FaultyRun(*record(plant, switched(scale * offset, 60, 300, 300)), onset=60)
@@ -40,8 +39,7 @@ def trained(system):
         ]
         for name, offset in FAULTS.items()
     }
-    bank = ProjectionBank.trained(generator, runs, settle=100)
-    return plant, ParityDiagnoser(generator, thresholds, bank)
+    return plant, ParityDiagnoser.trained(generator, *healthy, runs, settle=100, margin=1.5)
 
 
 def verdicts(trained, offsets):
@@ -58,7 +56,7 @@ def test_a_fault_is_named_stays_alarmed_then_clears_and_the_next_is_named_afresh
     offsets = switched(FAULTS["first"], 100, 500, 800) + switched(FAULTS["second"], 650, 800, 800)
     answers = verdicts(trained, offsets)
     assert answers[:100] == [(False, [])] * 100
-    assert answers[150:500] == [(True, ["first"])] * 350
+    assert answers[180:500] == [(True, ["first"])] * 320
     assert answers[560:650] == [(False, [])] * 90
     assert answers[-1] == (True, ["second"])
 
@@ -76,14 +74,15 @@ def test_observers_never_leave_their_sets(trained):
 
 
 def test_a_kde_threshold_is_passed_as_often_as_its_confidence_says():
-    residuals = np.random.default_rng(0).normal(size=(5000, 2)) * [1, 10]
-    thresholds = healthy_thresholds(residuals, average=4, margin=1, confidence=0.95)
-    np.testing.assert_allclose(thresholds, [1.96 / 2, 19.6 / 2], rtol=0.06)
+    y = np.random.default_rng(0).normal(size=(5000, 2)) * [1, 10]
+    generator = ParityGenerator(ParitySpace.from_data(y, horizon=0, order=0).per_output())
+    diagnoser = ParityDiagnoser.trained(generator, y, average=4, margin=1, confidence=0.95)
+    np.testing.assert_allclose(diagnoser.thresholds, [1.96 / 2, 19.6 / 2], rtol=0.06)
 
 
 def test_short_runs_and_wrong_thresholds_are_explained(trained):
     plant, diagnoser = trained
-    with pytest.raises(EstimationError, match="leak needs a run that goes on for over 200"):
+    with pytest.raises(EstimationError, match="leak needs a run that goes on for over 300"):
         ProjectionBank.trained(diagnoser.generator, {"leak": [FaultyRun(*plant.record(50))]})
     with pytest.raises(EstimationError, match="one threshold above 0, or 3"):
         ParityDiagnoser(diagnoser.generator, [1, 2])

@@ -1,0 +1,84 @@
+"""The page that sets each published figure beside ours, with the experiments' plots."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from markupsafe import Markup
+
+from hil.papers.experiment import Plot, Row
+from hil.papers.reproduction import Result, as_document
+from hil.recording.folder import REPORT, replace_file
+from hil.report.charts import FAULT, PALETTE, chart
+from hil.report.page import render
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+HEADERS = ("Row", "Published", "Measured", "Accepted", "Reproduced")
+
+
+def save(results: Sequence[Result], folder: Path) -> Path:
+    """Writes rows.json and the report, and returns the report's path."""
+    replace_file(folder / "rows.json", json.dumps(as_document(results), indent=1) + "\n")
+    papers: dict[str, list[Result]] = {}
+    for result in results:
+        papers.setdefault(result.paper.name, []).append(result)
+    page = render(
+        Path(__file__).with_name("report.html"),
+        papers=papers,
+        rows={name: [row for result in papers[name] for row in result.rows] for name in papers},
+        headers=HEADERS,
+        figures=figures,
+        tally=tally,
+        drawn=_drawn,
+    )
+    replace_file(folder / REPORT, page)
+    return folder / REPORT
+
+
+def figures(row: Row) -> tuple[str, ...]:
+    """The cells under `HEADERS`."""
+    low, high = _number(row.low), _number(row.high)
+    if row.low is None or row.high is None:
+        accepted = f"≤ {high}" if row.low is None else f"≥ {low}"
+    else:
+        accepted = low if row.low == row.high else f"{low} to {high}"
+    verdict = "yes" if row.reproduced else "NO"
+    return row.id, _number(row.published), _number(row.measured), accepted, verdict
+
+
+def tally(rows: Sequence[Row]) -> str:
+    missed = sum(not row.reproduced for row in rows)
+    unexplained = sum(row.unexplained for row in rows)
+    text = f"{len(rows) - missed} of {len(rows)} rows reproduce"
+    if unexplained:
+        return f"{text}; {unexplained} of the rest for no known reason."
+    return f"{text}; the rest say why not." if missed else f"{text}."
+
+
+def _number(value: float | None) -> str:
+    return "–" if value is None or math.isnan(value) else f"{value:.5g}"
+
+
+def _drawn(plot: Plot) -> Markup:
+    def draw(figure: Figure) -> None:
+        axes = figure.add_axes((0.075, 0.16, 0.73, 0.73))
+        for i, (name, values) in enumerate(plot.lines.items()):
+            axes.plot(plot.x, values, label=name, linestyle="-" if i < len(PALETTE) else "-.")
+        for name, level in plot.levels.items():
+            axes.axhline(level, color="#5f6368", linestyle="--", label=name)
+        for name, place in plot.marks.items():
+            axes.axvline(place, color=FAULT, linestyle=":", label=name)
+        axes.set(title=plot.title, xlabel=plot.x_label, ylabel=plot.y_label)
+        axes.set_yscale("log" if plot.log_y else "linear")
+        if plot.log_y:  # The default labels are mathematical text, which the house style turns off.
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("")
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1.04))
+
+    return chart(draw, height=2.8)
