@@ -16,6 +16,7 @@ Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 
 BIT_TABLES = ("coil", "discrete")
 WRITABLE_TABLES = ("coil", "holding")
+REFERENCE_DIGITS: dict[Table, str] = {"coil": "0", "discrete": "1", "input": "3", "holding": "4"}
 MAX_READ = 125
 MAX_WRITE = 123
 """Registers in one request, by the Modbus application protocol."""
@@ -47,6 +48,11 @@ class Point:
     def __str__(self) -> str:
         bit = "" if self.bit is None else f" bit {self.bit}"
         return f"unit {self.unit_id} {self.table} {self.address}{bit}"
+
+    @property
+    def reference(self) -> str:
+        """The address as many manuals write it, such as 40001 for holding register 0."""
+        return f"{REFERENCE_DIGITS[self.table]}{self.address + 1:04}"
 
     @property
     def size(self) -> int:

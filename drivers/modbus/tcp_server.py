@@ -62,8 +62,10 @@ class _Listener(ModbusTcpServer):
         return server
 
     async def stop(self) -> None:
+        # The only other tasks are connections being accepted, which would be left open.
+        while len(asyncio.all_tasks()) > 1:
+            await asyncio.sleep(0)
         self.transport.close()
-        await asyncio.sleep(0)  # Lets a connection that was just accepted be counted.
         for client in list(self.clients):
             client.drop()
 

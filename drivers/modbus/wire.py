@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import socket
 import time
 from collections.abc import Callable
@@ -16,9 +15,6 @@ from drivers.address import Address
 from drivers.errors import LinkError
 from drivers.modbus.points import BIT_TABLES, MAX_READ, Table, to_bytes, to_registers
 from drivers.serial_port import PORT_ERRORS, SerialLine
-
-# Whatever pymodbus would print reaches the user as an exception of ours.
-logging.getLogger("pymodbus").addHandler(logging.NullHandler())
 
 _EXCEPTIONS = {
     1: "illegal function",

@@ -3,4 +3,5 @@
 import logging
 
 # Whatever asyncua would print reaches a client as a status code, or the user as an exception.
-logging.getLogger("asyncua").addHandler(logging.NullHandler())
+if not logging.getLogger("asyncua").level:
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)

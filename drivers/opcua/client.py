@@ -6,6 +6,7 @@ import math
 import struct
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 
 from asyncua import ua
 from asyncua.common.ua_utils import data_type_to_variant_type
@@ -19,6 +20,7 @@ from drivers.opcua.target import Target, Variable
 from drivers.readings import Reading
 
 _NO_SUCH_NODE = (Codes.BadNodeIdUnknown, Codes.BadNodeIdInvalid, Codes.BadAttributeIdInvalid)
+_PASSING = (Codes.BadNoCommunication, Codes.BadCommunicationError, Codes.BadTimeout)
 _FLOATS = (ua.VariantType.Float, ua.VariantType.Double)
 
 
@@ -26,10 +28,16 @@ class OpcUaClient(Link):
     """Reads every tag in one request. An uncertain value is stale, and a bad one is NaN.
 
     A sample's time is that of the tag `time` if there is one, else seconds since connecting.
+    A client that `drives` the plant leaves its writable actuators safe when it is closed.
     """
 
     def __init__(
-        self, target: Target, tags: Mapping[str, Tag], variables: Mapping[str, Variable]
+        self,
+        target: Target,
+        tags: Mapping[str, Tag],
+        variables: Mapping[str, Variable],
+        *,
+        drives: bool = False,
     ) -> None:
         self.tags = tags
         self._url = target.url
@@ -42,8 +50,10 @@ class OpcUaClient(Link):
         try:
             self._ids = {name: self._resolve(name) for name in tags}
         except BaseException:
-            self.close()
+            self._connection.close()
             raise
+        outputs = [tag for tag in tags.values() if drives and tag.writable]
+        self._to_make_safe = {t.name: t.safe for t in outputs if t.role in ("actuator", "fault")}
         self._request = ua.ReadParameters(
             TimestampsToReturn=ua.TimestampsToReturn.Both,
             NodesToRead=[ua.ReadValueId(i, ua.AttributeIds.Value) for i in self._ids.values()],
@@ -75,7 +85,8 @@ class OpcUaClient(Link):
         results = self._connection.run(self._client.uaclient.write_attributes(ids, data))
         for name, status in zip(values, results, strict=False):
             if not status.is_good():
-                raise WriteRefused(f"{self._url} refuses {name} = {values[name]:g}: {status.name}")
+                error = LinkError if status.value in _PASSING else WriteRefused
+                raise error(f"{self._url} refuses {name} = {values[name]:g}: {status.name}")
 
     def readings(self) -> dict[str, Reading]:
         return {
@@ -84,7 +95,14 @@ class OpcUaClient(Link):
         }
 
     def close(self) -> None:
-        self._connection.close()
+        owed, self._to_make_safe = self._to_make_safe, {}
+        try:
+            for name, value in owed.items():
+                # One refusal must not keep the other actuators running.
+                with suppress(LinkError, WriteRefused):
+                    self.write({name: value})
+        finally:
+            self._connection.close()
 
     def _resolve(self, name: str) -> ua.NodeId:
         text = self._variables[name].node_id

@@ -52,6 +52,7 @@ class Folder:
     def __init__(self, server: Server, link: Link) -> None:
         self.link = link
         self.tags = {ua.NodeId(name, NAMESPACE): tag for name, tag in link.tags.items()}
+        self.subscribed_to = False
         self._server = server
         self._shown: Sample | None = None
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import asyncio
 import gc
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,9 +59,8 @@ class OpcUaServer:
             self.address = self._background.run(self._start(operator, instructor, security))
         except BaseException as error:
             self._background.close()
+            gc.unfreeze()
             raise address.cannot_listen(error) if isinstance(error, OSError) else error from None
-        # Collecting the standard address space would hold up a scan for a fifth of a second.
-        gc.freeze()
 
     def publish(self) -> None:
         """Call after each scan, from any thread. Without subscribers it only notes the time."""
@@ -79,14 +78,15 @@ class OpcUaServer:
 
     def _refresh_soon(self) -> None:
         self._refresh_due = False
-        folders = (self._core.plant, self._core.instructor)
+        folders = [f for f in (self._core.plant, self._core.instructor) if f and f.subscribed_to]
         self._refreshing = asyncio.create_task(self._core.refresh(folders))
 
     async def _start(
         self, operator: Link, instructor: Link | None, security: Security | None
     ) -> Address:
         server, core = self._server, self._core
-        await server.init()
+        with _uncollected():
+            await server.init()
         await server.set_application_uri(application_uri("server"))
         await server.register_namespace("urn:hilbench:tags")
         core.plant = Folder(server, operator)
@@ -105,6 +105,23 @@ class OpcUaServer:
             server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
             server.set_identity_tokens([ua.AnonymousIdentityToken])
         return await server.listen()
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Keeps what is built meanwhile out of garbage collection, until the server is closed.
+
+    Walking the standard address space more than doubles start-up, and would later hold up a
+    scan for a fifth of a second.
+    """
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+        gc.freeze()
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class _Server(Server):

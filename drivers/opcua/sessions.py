@@ -139,6 +139,8 @@ class _Session(InternalSession):
                     ua.MonitoredItemCreateResult(ua.StatusCode(Codes.BadUserAccessDenied))
                 )
             else:
+                if folder:
+                    folder.subscribed_to = True
                 params.ItemsToCreate = [item]
                 results += await super().create_monitored_items(params)
         return results

@@ -1,0 +1,101 @@
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hil.cli.options import BenchArgument, JsonOption, PortOption, SetOption
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+_PAUSE = 0.2
+
+
+def probe(
+    bench: BenchArgument,
+    port: PortOption = None,
+    modbus: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Probe a running hil serve instead.")
+    ] = None,
+    opcua: Annotated[str | None, typer.Option(metavar="URL", help="Likewise, on OPC UA.")] = None,
+    serial: Annotated[str | None, typer.Option(metavar="DEVICE", help="Likewise, on RTU.")] = None,
+    count: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Reads to make; 0 goes on until Ctrl-C.")
+    ] = 5,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show a device's raw and scaled values, and say what is wrong. Never writes.
+
+    Exit status: 0 all is well, 1 a value looks wrong, 2 no such port, 3 no answer.
+    """
+    from rich.live import Live
+
+    from hil.cli.options import bench_from
+    from hil.cli.output import print_json, stderr, stdout
+    from hil.links.reaching import served_at
+    from hil.probe import Probe
+
+    loaded = bench_from(bench, settings, port=port)
+    if (modbus, opcua, serial) == (None, None, None):
+        opened = Probe.of_device(loaded)
+    else:
+        opened = Probe(served_at(loaded, modbus=modbus, opcua=opcua, serial=serial).connect)
+    live = Live(console=stderr(), transient=True, auto_refresh=False, redirect_stdout=False)
+    with opened, live, suppress(KeyboardInterrupt):
+        for done in itertools.count(1):
+            opened.look()
+            live.update(_view(opened.findings()), refresh=True)
+            if done == count or opened.failure:
+                break
+            time.sleep(_PAUSE)
+    findings = opened.findings()
+    if as_json:
+        print_json(findings)
+    else:
+        stdout().print(_view(findings))
+    raise typer.Exit(3 if opened.failure else 1 if findings["problems"] else 0)
+
+
+def _view(findings: dict[str, Any]) -> RenderableType:
+    from rich.console import Group
+    from rich.text import Text
+
+    from hil.cli.output import table
+
+    tags = findings["tags"]
+    columns = {
+        "Tag": [tag["name"] for tag in tags],
+        "Source": [tag["source"] for tag in tags],
+        "Raw": [_number(tag["raw"]) for tag in tags],
+        "Value": [_number(tag["value"], tag["unit"]) for tag in tags],
+        "Quality": [tag["quality"] for tag in tags],
+        "In the other orders": [_alternatives(tag["alternatives"]) for tag in tags],
+    }
+    shown = {header: cells for header, cells in columns.items() if any(cells)}
+    lines = [Text("")]
+    if findings["identity"]:
+        lines.append(Text(f"Identity: {findings['identity']}"))
+    if not math.isnan(median := findings["round_trip_ms"]):
+        longest = findings["round_trip_max_ms"]
+        lines.append(Text(f"Round trip: {median:.2f} ms, at most {longest:.2f} ms"))
+    if counted := [f"{n} {kind}" for kind, n in findings["counters"].items() if n]:
+        lines.append(Text(f"Survived: {', '.join(counted).replace('_', ' ')}"))
+    lines += [Text(f"Problem: {problem}", "bold red") for problem in findings["problems"]]
+    if not findings["problems"]:
+        lines.append(Text("Nothing looks wrong."))
+    return Group(table(list(shown), zip(*shown.values(), strict=True)), *lines)
+
+
+def _number(value: float | None, unit: str = "") -> str | None:
+    return None if value is None or math.isnan(value) else f"{value:.7g} {unit}".rstrip()
+
+
+def _alternatives(values: dict[str, float]) -> str:
+    names = (setting.rpartition("= ")[2].strip('"') for setting in values)
+    return "  ".join(f"{name} {x:.4g}" for name, x in zip(names, values.values(), strict=True))
