@@ -88,6 +88,8 @@ def parse_unit(text: str) -> Unit | None:
         if factor is None or factor[2] not in _FACTORS:
             return None
         base, power, size = _FACTORS[factor[2]]
+        if (factor[3] or "-")[0] != "-" and not factor[1] and (base != "length" or factor[3] < "2"):
+            return None  # h1 and v2 are names
         exponent = int(factor[3] or 1) * (-1 if factor[1] else 1)
         powers[base] += power * exponent
         scale *= float(size) ** exponent

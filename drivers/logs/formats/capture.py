@@ -11,6 +11,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.logs.formats.delimited import read_delimited
+from drivers.logs.formats.dialect import later
 from drivers.logs.formats.text import Block
 from drivers.logs.limits import check_shape
 from drivers.logs.tables.columns import ColumnBuilder, build_table
@@ -56,7 +57,7 @@ def read_text(head: Block, rest: Iterator[Block], notes: list[str], decimal: str
 
 
 def _sample(head: Block) -> list[str]:
-    lines = [line for line in head.lines[:1000] if re.search(r"\d", line)]
+    lines = later([line for line in head.lines[:1000] if re.search(r"\d", line)])
     return [line[:_LONGEST_LINE] for line in lines[:: max(1, len(lines) // 61) | 1]]
 
 

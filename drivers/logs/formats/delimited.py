@@ -17,6 +17,7 @@ from drivers.logs.formats.dialect import (
     SEPARATOR_NAMES,
     SPACES,
     find_separator,
+    later,
     mend_quotes,
     split,
     split_heading,
@@ -53,9 +54,7 @@ def read_delimited(
     *,
     decimal: str | None = None,
     separator: str | None = None,
-    whole_lines: bool = False,
 ) -> Table:
-    """`whole_lines` says that the writer ends every line, so a last one without an end is cut."""
     head = next(blocks, None)
     if head is None:
         raise InputError("the file is empty")
@@ -72,7 +71,7 @@ def read_delimited(
     builders = header.builders(layout.width, layout.decimal)
     numbers, skipped, example = [], [], ""
     for block in chain([head], blocks):
-        if block.unfinished and block.lines[-1] and (whole_lines or _is_cut(block.lines, layout)):
+        if block.unfinished and block.lines[-1] and _is_cut(block.lines, layout):
             notes.append(f"Skipped the last line, which is cut off: {quoted(block.lines.pop())}.")
         lines, odd = _regular_lines(block.lines, layout)
         skipped += [block.first + i for i in odd]
@@ -102,7 +101,7 @@ def _find_layout(lines: list[str], separator: str | None, decimal: str | None) -
     data = [row for row in rows if any(map(is_value, row))]
     if not data:
         raise InputError(NO_DATA)
-    widths = Counter(len(row) for row in data[len(data) // 3 :])
+    widths = Counter(len(row) for row in later(data))
     usual = max(widths, key=lambda width: (widths[width], width))
     valued = valued_columns([row for row in data if len(row) == usual])
     if not valued:

@@ -6,6 +6,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import TypeVar
 
 from drivers.logs.limits import MAX_COLUMNS, check_shape
 from drivers.logs.names import names_time, split_unit
@@ -14,6 +15,8 @@ from drivers.logs.tables.cells import is_value
 SPACES = " "
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 _LONGEST_QUOTE = 5
+
+T = TypeVar("T")
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -34,10 +37,17 @@ def trimmed(cells: Sequence[str]) -> list[str]:
     return list(cells[:filled])
 
 
+def later(items: Sequence[T]) -> Sequence[T]:
+    """The part of a file's first lines that is least likely to be its title."""
+    return items[max(len(items) // 3, min(2 * len(items) // 3, len(items) - 20)) :]
+
+
 def find_separator(lines: Sequence[str]) -> str:
     """The one that leaves the most digits in cells that are numbers or times, in even rows."""
+    if _is_one_column(lines):
+        return ";"
     lines = [line for line in lines if re.search(r"\d", line)]
-    lines = lines[len(lines) // 3 :]
+    lines = later(lines)
     lines = lines[:: max(1, len(lines) // 40, sum(map(len, lines)) // 20_000)]
 
     def merit(separator: str) -> float:
@@ -96,6 +106,15 @@ def mend_quotes(lines: list[str], separator: str) -> None:
                 lines[i : end + 1] = [" ".join([lines[i], *between, lines[end]]), *[""] * (end - i)]
             else:
                 lines[i] = lines[i].replace('"', "")
+
+
+def _is_one_column(lines: Sequence[str]) -> bool:
+    """One heading over numbers with a decimal comma, whose whole parts do not count time."""
+    heading, *rows = [line for line in lines if line] or [""]
+    if re.search("[,;|\t]", heading) or not all(re.fullmatch(r"-?\d{1,9},\d+", r) for r in rows):
+        return False
+    wholes = [int(row.partition(",")[0]) for row in rows]
+    return wholes != sorted(set(wholes))
 
 
 def _has_time(cells: Sequence[str]) -> bool:

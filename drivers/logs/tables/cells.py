@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
@@ -27,7 +28,7 @@ _NUMBER = re.compile(
 )
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
 _PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)")
-_SPELLINGS = str.maketrans("−–\u00a0\u202f\u2009", "--   ")
+_NEGATIVE = re.compile(r"\(([\d., ]+)\)|([\d., ]+)-")
 
 
 class Number(NamedTuple):
@@ -57,7 +58,11 @@ def parse_number(cell: str) -> Number | None:
     """Reads `-1.5e3`, `1,5`, `1.234,5`, `1 234.5`, `12.5 cm`, `true` and the like."""
     if len(cell) > 60:
         return None
-    cell = cell.translate(_SPELLINGS).strip(" \t'\"=")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell.replace("º", "°")).replace("−", "-")
+    cell = cell.replace("–", "-").strip(" \t'\"=")
+    if negative := _NEGATIVE.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
     match = _NUMBER.fullmatch(_SWITCHES.get(cell.lower(), cell))
     if match is None or (match[3] and not parse_unit(match[3])):
         return None

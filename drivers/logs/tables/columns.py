@@ -93,8 +93,16 @@ def build_table(builders: list[ColumnBuilder], lines: NDArray[np.int64], notes: 
     """Leaves out the columns that have neither a heading nor a value."""
     columns = [builder.finish(notes) for builder in builders]
     columns = [c for c in columns if c.heading or not (c.numeric and np.isnan(c.values).all())]
+    if len(columns) > 1 and columns[1].heading and _numbers_rows(columns[0]):
+        notes.append("Left out the first column, which only numbers the rows.")
+        del columns[0]
     name_columns(columns)
     return Table(columns, lines, notes)
+
+
+def _numbers_rows(column: Column) -> bool:
+    unnamed = column.heading in ("", "Unnamed: 0")
+    return unnamed and column.numeric and bool((np.diff(column.values) == 1).all())
 
 
 def _as_text(numbers: Floats | None) -> Texts:

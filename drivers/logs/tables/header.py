@@ -86,7 +86,8 @@ def _is_heading(row: Row, valued: Sequence[int]) -> bool:
         return False
     named = [cell for cell in cells if not is_value(cell) or cell.isdigit()]
     numbered = sum(map(str.isdigit, named))
-    return 2 * len(named) > len(valued) - (not row[0]) and numbered != 1
+    timed = len(named) > 1 and names_time(named[0]) == 3
+    return (timed or 2 * len(named) > len(valued) - (not row[0])) and numbered != 1
 
 
 def _is_void(row: Row) -> bool:

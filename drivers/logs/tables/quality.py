@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.logs.names import key, words
-from drivers.logs.tables.table import Column, Table
+from drivers.logs.tables.table import Column, Table, quoted
 
 _NAMES = re.compile(
-    r"(opc|data|value)?(quality|qualitat|qualite|calidad|validity|valid|isgood|statuscode)"
+    r"(opc|data|value)?(quality|qualitat|qualite|calidad|validity|valid|isgood|statuscode|questionable)"
     r"(string|detail|code|flag)?"
 )
-_GOOD = re.compile(r"(?i)good|ok|valid|true|gut|normal|0x0+$|0xc0$|$")
+_GOOD = re.compile(r"(?i)good|ok|valid|true|yes|gut|normal|0x0+$|0xc0$|0$|192$|$")
 _BAD = re.compile(r"(?i)bad|uncertain|invalid|questionable|u$|e$")
 _OPC_GOOD = 192
 
@@ -24,9 +25,10 @@ def is_quality(column: Column, name: str | None = None) -> bool:
     name = key(name or column.name)
     if column.numeric:
         flags = np.unique(column.values[~np.isnan(column.values)])
-        coded = len(flags) <= 16 and not (flags % 1).any()
+        usual = np.isin(column.values, (0, 1, 100, 128, _OPC_GOOD)).mean() > 0.3
+        coded = len(flags) <= 16 and not (flags % 1).any() and (usual or not len(flags))
         return coded and bool(_NAMES.fullmatch(name) or (name == "status" and _OPC_GOOD in flags))
-    if name in ("status", "q", "flag", "flags"):
+    if name in ("status", "q", "flag", "flags") or not column.heading:
         return all(_GOOD.match(text) or _BAD.match(text) for text in set(column.values))
     return bool(_NAMES.fullmatch(name))
 
@@ -36,10 +38,17 @@ def good_rows(flags: list[Column], notes: list[str]) -> NDArray[np.bool_]:
     column = min(flags, key=lambda c: (c.numeric, c.numeric and _OPC_GOOD not in c.values))
     values = column.values
     if not column.numeric:
-        words_for_good = [text for text in set(values) if _GOOD.match(text)]
-        good = np.isin(values, words_for_good)
+        counts = Counter(values)
+        meaning_good = [text for text in counts if _GOOD.match(key(text))]
+        commonest = counts.most_common(1)[0][0]
+        if not meaning_good and not _BAD.match(commonest):
+            meaning_good = [commonest]
+            notes.append(f"'{column.name}' is taken to be good when it is {quoted(commonest)}.")
+        good = np.isin(values, meaning_good)
     elif ((values >= 128) & (values < 256)).any():
         good = (values >= 128) & (values < 256)  # 128 is good too, on Siemens systems
+    elif key(column.name) == "questionable":
+        good = values == 0
     elif "valid" in key(column.name) or "good" in key(column.name):
         good = values == 1
     else:

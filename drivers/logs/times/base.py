@@ -93,8 +93,7 @@ def _unnamed_time(table: Table) -> Column | None:
     if table.period or first is None or first.heading or _rising(first.values) < 0.95:
         return None
     if any(column.heading for column in table.columns):
-        counts_rows = (np.diff(first.values) == 1).all()
-        return first if not counts_rows and _is_steady(first.values) else None
+        return first if _is_steady(first.values) else None
     received = _received(table)
     if received is not None and _unit_by_clock(first.values, received) is None:
         return None
@@ -160,7 +159,7 @@ def _from_numbers(
                 f"'{column.name}' is taken to be in {_UNIT_NAMES[unit]}, {why}; "
                 "set it with --time-unit."
             )
-    seconds = (values - known[0]) * unit
+    seconds = (values - (known[0] if known[0] * unit > 1e8 else 0.0)) * unit
     # A double holds a date in days to a microsecond or so, and spreadsheets round it further.
     return np.round(seconds, 3) if unit == SECONDS_IN["d"] else seconds
 

@@ -55,24 +55,38 @@ def _join_restarts(table: Table, seconds: Floats) -> Floats:
     falls = np.flatnonzero(steps < 0)
     if not 0 < len(falls) <= len(steps) / 5:
         return seconds
-    usual = np.median(steps[steps > 0])
-    restarts = []
-    for fall, end in zip(falls, [*falls[1:], len(steps)], strict=True):
-        # Rows that are merely misplaced fit into a hole among the others.
-        before, after = seconds[max(0, fall - 100_000) : fall + 1], seconds[fall + 1 : end + 1]
-        overlap = min(((after >= before.min()) & (after <= before[-1])).sum(), len(after))
-        covered = ((before >= after[0]) & (before <= after[min(overlap, len(after) - 1)])).sum()
-        from_zero = after[0] < before.min() - _GAP * usual and len(after) > 2
-        if (overlap > 2 and covered > 2) or (from_zero and len(before) > 2):
-            restarts.append(fall)
+    starts, ends = [0, *falls + 1], [*falls + 1, len(seconds)]
+    restarts = [
+        fall
+        for i, fall in enumerate(falls)
+        if _starts_again(table, seconds, slice(starts[i], ends[i]), slice(ends[i], ends[i + 1]))
+    ]
     if restarts:
         table.notes.append(
             f"Time starts again at {at_lines(table.lines[1:][restarts])}; "
             "the rows from there are taken to follow one step later."
         )
-        steps[restarts] = usual
+        steps[restarts] = np.median(steps[steps > 0])
         return np.concatenate([[0.0], np.cumsum(steps)])
     return seconds
+
+
+def _starts_again(table: Table, seconds: Floats, earlier: slice, later: slice) -> bool:
+    """Rows that are merely misplaced fit into a hole, and rows exported twice are alike."""
+    before, after = seconds[earlier], seconds[later]
+    if min(len(before), len(after)) < 3:
+        return False
+    if after[-1] < before[0]:
+        joins_up = before[0] - after[-1] < 1.5 * np.median(np.diff(after))
+        return bool(abs(after[0]) < before[-1] / 10 and not joins_up)
+    covered = np.flatnonzero((before >= after[0]) & (before <= after[-1]))
+    if len(covered) < 3:
+        return False
+    return not all(
+        np.array_equal(c.values[earlier][covered], c.values[later][: len(covered)], True)
+        for c in table.columns
+        if c.numeric
+    )
 
 
 def _separate(table: Table, seconds: Floats) -> Floats:

@@ -1,0 +1,211 @@
+"""One small log, saved in many ways."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from drivers import InputError
+from drivers.logs import read_log
+from drivers.logs.formats import text
+
+TIME = np.arange(30) * 0.5
+LEVEL = 30.25 + np.arange(30) % 7 - 0.01 * np.arange(30)
+FLOW = 1200.5 - 90 * np.arange(30)
+
+
+def rows(spelling="{t:.1f},{h:.2f},{q:.1f}"):
+    return [
+        spelling.format(i=i + 1, t=t, ms=round(1000 * t) + 5000, h=h, q=q) + "\n"
+        for i, (t, h, q) in enumerate(zip(TIME, LEVEL, FLOW, strict=True))
+    ]
+
+
+def saved(head, *spelling):
+    return head + "".join(rows(*spelling))
+
+
+def with_lines(extra, head="time,h1,q1\n", *spelling):
+    lines = rows(*spelling)
+    return "".join([head, *lines[:10], extra, *lines[10:]])
+
+
+CLEAN = saved("time,h1,q1\n")
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+PREFIX = "12:00:{t:06.3f} -> "
+SAME_LOG = {
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "cr cr lf": CLEAN.replace("\n", "\r\r\n"),
+    "no last line end": CLEAN.rstrip(),
+    "zeros after a crash": CLEAN + "\0" * 4096,
+    "semicolons": GERMAN,
+    "sep line": "sep=;\n" + GERMAN,
+    "tabs": GERMAN.replace(";", "\t"),
+    "bars": CLEAN.replace(",", " | "),
+    "spaces": saved("time h1 q1\n", "{t:6.1f} {h:8.2f} {q:9.1f}"),
+    "spaces and decimal commas": GERMAN.replace(";", " "),
+    "spaces and units": saved("time [s] h1 [cm] q1 [ml/s]\n", "{t:.1f} {h:.2f} {q:.1f}"),
+    "comma and tab": CLEAN.replace(",", ",\t"),
+    "numpy header": saved("# time h1 q1\n", "{t:e} {h:e} {q:e}"),
+    "quoted": saved('"time","h1","q1"\n', '"{t}","{h:.2f}","{q}"'),
+    "quoted decimal commas": "".join(f'"{line}"\n' for line in GERMAN.split()).replace(";", '","'),
+    "thousands": saved("time;h1;q1\n", "{t};{h:.2f};{q:,.1f}"),
+    "mixed marks": saved("time;h1;q1\n", "{t};{h:.2f};{q}").replace(".5\n", ",5\n"),
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "trailing separators in data": saved("time,h1,q1\n", "{t},{h:.2f},{q},,"),
+    "leading separator": saved(",time,h1,q1\n", ",{t},{h:.2f},{q}"),
+    "title": "Rig 2, run 14\nSample rate,2\nDate,2024-03-09\n\n" + CLEAN,
+    "padded title": "Rig 2,,\n2024-03-09,,\nGain,2,\n,,\n" + CLEAN,
+    "long title": "".join(f"Setting {i}: {i * 3}\n" for i in range(120)) + CLEAN,
+    "units row": saved("time,h1,q1\ns,cm,ml/s\n"),
+    "units row in brackets": saved("time,h1,q1\n[s],[cm],[-]\n"),
+    "rule under the header": saved("time,h1,q1\n----,----,----\n"),
+    "heading over two lines": saved('time,"h1\n[cm]",q1\n'),
+    "units in cells": saved("time,h1,q1\n", "{t} s,{h:.2f} cm,{q}"),
+    "blank rows": with_lines("\n,,\n  \n"),
+    "header again": with_lines("time,h1,q1\n"),
+    "status lines": with_lines("Pump on\nPID: 2, 0.5, 0, 1\nlow, but, fine\n"),
+    "open quote": with_lines('"Pump on\n'),
+    "footer": CLEAN + "Mean,33.1,-104.5\n",
+    "half a last line": CLEAN + "15.0,3",
+    "last number cut": CLEAN + "15.0,31.22,-14",
+    "remarks": saved("time,h1,q1,note\n", '{t},{h:.2f},{q},"a, b"'),
+    "newest first": "time,h1,q1\n" + "".join(rows()[::-1]),
+    "two rows swapped": "time,h1,q1\n" + "".join(rows()[i] for i in (0, 1, 3, 2, *range(4, 30))),
+    "two stretches swapped": "time,h1,q1\n" + "".join(rows()[:8] + rows()[16:] + rows()[8:16]),
+    "a row twice": with_lines(rows()[9]),
+    "a stretch twice": with_lines("".join(rows()[4:10])),
+    "time last": saved("H1,Q1,Time (s)\n", "{h:.2f},{q},{t}"),
+    "milliseconds": saved("t_ms,h1,q1\n", "{ms},{h:.2f},{q}"),
+    "millis": saved("millis,h1,q1\n", "{ms},{h:.2f},{q}"),
+    "row numbers": saved(",time,h1,q1\n", "{i},{t},{h:.2f},{q}"),
+    "R": saved('"time" "h1" "q1"\n', '"{i}" {t} {h:.2f} {q}'),
+    "date and time apart": saved("Date;Time;h1;q1\n", "09.03.2024;10:00:{t:04.1f};{h:.2f};{q}"),
+    "stamp among spaces": saved("time h1 q1\n", "2024-03-09 10:00:{t:04.1f} {h:.2f} {q}"),
+    "banner": b"\xe0\x9c\x01ets Jun  8 2016 00:22:57\r\nready\r\n" + CLEAN.encode(),
+    "board restarted on opening": "3.5,1\n88.0,30.00,5.0\nRig v1.2\n" + CLEAN,
+    "monitor": saved("12:00:00.000 -> Rig v1.2\n12:00:00.000 -> h1,q1\n", PREFIX + "{h:.2f},{q}"),
+    "monitor and board time": saved("12:00:00.000 -> t,h1,q1\n", PREFIX + "{ms},{h:.2f},{q}"),
+    "monitor and pairs": saved("Baud: 115200\n", PREFIX + "h1: {h:.2f} cm\tq1: {q}"),
+    "bracketed monitor": saved("", "[2024-03-09 12:00:{t:06.3f}] h1={h:.2f}, q1={q}"),
+    "pairs": with_lines("Kp=2.0 Ki=0.1\nPump on\n", "Rig v1.2\n", "t:{t},h1:{h:.2f},q1:{q}"),
+    "pairs after a clock": saved("", "12:00:{t:06.3f} h1 = {h:.2f} | q1 = {q}"),
+    "pairs after a count": saved("", "{ms} ms: h1={h:.2f} q1={q}"),
+    "a pair to a line": saved("Starting\n", "Time: {ms} ms\nh1: {h:.2f}\nq1: {q}\n-----"),
+    "pairs, cut off": saved("", "t:{t} h1:{h:.2f} q1:{q}") + "t:15.0 h1:3",
+    "coloured pairs": saved("", "\x1b[32mt={t} h1={h:.2f} q1={q}\x1b[0m"),
+    "json lines": saved("", '{{"time": {t}, "h1": {h:.2f}, "q1": {q}}}'),
+}
+
+
+@pytest.mark.parametrize("how", SAME_LOG)
+def test_it_reads_like_the_clean_file(read, how):
+    log = read(SAME_LOG[how])
+    assert [name.lower() for name in log.columns] == ["h1", "q1"]
+    assert_allclose(log.time, TIME)
+    assert_allclose(log["h1"], LEVEL)
+    assert_allclose(log["q1"], FLOW)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "{t},{h:.2f},{q}",
+        "{t:12.5e} {h:12.5e} {q:12.5e}",
+        "<{t},{h:.2f},{q}>",
+        PREFIX + "{ms} {h:.2f} {q}",
+        PREFIX + "{h:.2f}\t{q}",
+        "$DATA,{t},{h:.2f},{q}*5A",
+    ],
+)
+def test_a_log_needs_no_header(read, spelling):
+    log = read(saved("Level test on the rig\n", spelling))
+    assert_allclose(log.time, TIME)
+    assert_allclose(log.matrix(log.columns), np.column_stack([LEVEL, FLOW]))
+    assert all(name[0] == "c" for name in log.columns)
+
+
+@pytest.mark.parametrize(
+    "how", ["status lines", "footer", "half a last line", "last number cut", "a row twice", "pairs"]
+)
+def test_no_row_is_dropped_silently(read, how):
+    assert any(note.startswith(("Skipped", "Merged")) for note in read(SAME_LOG[how]).notes)
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "(null)", "#N/A", "-", "inf", "Bad Input", "ERR"])
+def test_missing_is_never_zero(read, cell):
+    log = read(f"time,a,b\n0,{cell},1\n1,2.5,2\n2,{cell},3\n3,4.5,{cell}\n4,5,5\n")
+    assert_array_equal(log["a"], [np.nan, 2.5, np.nan, 4.5, 5])
+    assert_array_equal(log["b"], [1, 2, 3, np.nan, 5])
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Température", "cp1252"), ("Уровень воды в баке", "cp1251"), ("タンクの水位", "cp932")],
+)
+def test_code_pages(read, name, encoding):
+    log = read(saved(f"time,{name},q1\n").encode(encoding))
+    assert list(log.columns) == [name, "q1"]
+
+
+def test_units_come_from_headings_rows_and_cells(read):
+    assert read(SAME_LOG["units row"]).units == {"h1": "cm", "q1": "ml/s"}
+    assert read(SAME_LOG["units in cells"]).units == {"h1": "cm", "q1": ""}
+    log = read("t,T [°C],T [°F],u (raw),v\n0,1,2,3,950 mV\n1,1,2,3,1.02 V\n")
+    assert log.units == {"T [°C]": "°C", "T [°F]": "°F", "u (raw)": "", "v": "mV"}
+    assert_allclose(log["v"], [950, 1020])
+
+
+def test_a_quoted_thousand_is_ambiguous(read):
+    content = 'time,a\n0,"1,234"\n1,"1,250"\n'
+    with pytest.raises(InputError, match="--decimal"):
+        read(content)
+    assert read(content, decimal=".")["a"][0] == 1234
+    assert read(content, decimal=",")["a"][0] == 1.234
+
+
+def test_commas_cannot_be_both_separator_and_mark(read):
+    with pytest.raises(InputError, match="semicolons or tabs"):
+        read(CLEAN.replace(".", ","))
+
+
+def test_one_column_needs_a_period(read):
+    with pytest.raises(InputError, match="--period"):
+        read("level\n3,5\n2,25\n4,5\n")
+    assert_array_equal(read("level\n3,5\n2,25\n4,5\n", period=2)["level"], [3.5, 2.25, 4.5])
+
+
+def test_blocks_join_up(read, monkeypatch):
+    monkeypatch.setattr(text, "_BLOCK", 130)
+    log = read(with_lines("Pump on\n").replace("35.13", "ERR"))
+    assert_allclose(log["h1"], np.where(np.arange(30) == 12, np.nan, LEVEL))
+    assert any("line 12 " in note for note in log.notes)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "empty"),
+        (b"time,h1\n", "no rows of numbers"),
+        (b"time\n1\n2\n", "no column of numbers"),
+        (bytes(range(256)) * 20, "not text"),
+        (b"1," * 600_000, "limit of 1,000,000 characters"),
+        (b"1," * 6_000 + b"1\n", "limit of 5,000"),
+        (b"PK\x03\x04 and no more", "workbook"),
+    ],
+    ids=range(7),
+)
+def test_refusals_name_the_file_and_the_cause(read, content, message):
+    with pytest.raises(InputError, match=rf"log\.csv: .*{message}"):
+        read(content)
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(3_000_000_000)
+    with pytest.raises(InputError, match="limit of 2 GB"):
+        read_log(tmp_path / "huge.csv")
