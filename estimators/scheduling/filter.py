@@ -63,6 +63,7 @@ class ScheduledFilter(Estimator):
             member.predict(None if command is None else command - local.u, dt)
 
     def update(self, y: ArrayLike, *, reschedule: bool = True) -> Innovation:
+        """Takes one reading of each output, and new weights unless told not to `reschedule`."""
         reading = vector("measurement", y, self._shape.output_names)
         if reschedule and math.isfinite(reading[self.model.output]):
             self.weights = self.model.weights(reading[self.model.output])
@@ -70,6 +71,6 @@ class ScheduledFilter(Estimator):
         near = [(g, new) for g, new in zip(self.weights.tolist(), news, strict=True) if g]
         blend = Innovation()
         blend.report = np.add.reduce([g * new.report for g, new in near])
-        blend.nis = sum(g * new.nis for g, new in near)
+        blend.nis = sum(w * w for w in blend.whitened.tolist() if not math.isnan(w))
         blend.log_likelihood = sum(g * new.log_likelihood for g, new in near)
         return blend

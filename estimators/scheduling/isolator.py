@@ -134,7 +134,8 @@ class BiasIsolator:
             return np.array([_whitened(twin, reading, False) for _ in range(2 * self._confirm)])
 
         compensated = [self._without(held, [(i, 1.0)]) for i in range(len(self.hypotheses))]
-        return response(held) - np.array([response(reading) for reading in compensated])
+        responses: Array = response(held) - [response(reading) for reading in compensated]
+        return responses
 
     def _fit(self) -> list[_Change]:
         """The one change, or the two, that best explain the recent residuals."""
@@ -175,7 +176,7 @@ def _best_changes(effects: Array, residuals: Array) -> list[_Change]:
     match = effects @ residuals
     power = np.maximum(np.square(effects).sum(axis=2), 1e-12)
     alone = match**2 / power
-    chosen = [divmod(int(alone.argmax()), alone.shape[1])]
+    chosen: list[tuple[int, int]] = [divmod(int(alone.argmax()), alone.shape[1])]
     to_beat = alone.max() + SECOND_FAULT
     for first, second in combinations(range(len(effects)), 2):
         # The second's effects, less the part of them that the first can explain.

@@ -43,13 +43,16 @@ def save(results: Sequence[Result], folder: Path) -> Path:
 
 def figures(row: Row) -> tuple[str, ...]:
     """The cells under `HEADERS`."""
-    low, high = _number(row.low), _number(row.high)
-    if row.low is None or row.high is None:
-        accepted = f"≤ {high}" if row.low is None else f"≥ {low}"
-    else:
-        accepted = low if row.low == row.high else f"{low} to {high}"
     verdict = "yes" if row.reproduced else "NO"
-    return row.id, _number(row.published), _number(row.measured), accepted, verdict
+    return row.id, _number(row.published), _number(row.measured), _accepted(row), verdict
+
+
+def _accepted(row: Row) -> str:
+    if row.low is None or row.high is None:
+        return f"≤ {_number(row.high)}" if row.low is None else f"≥ {_number(row.low)}"
+    if row.published is not None and math.isclose(row.low + row.high, 2 * row.published):
+        return f"± {row.high - row.published:.2g}"
+    return f"{_number(row.low)} to {_number(row.high)}"
 
 
 def tally(rows: Sequence[Row]) -> str:
@@ -67,7 +70,7 @@ def _number(value: float | None) -> str:
 
 def _drawn(plot: Plot) -> Markup:
     def draw(figure: Figure) -> None:
-        axes = figure.add_axes((0.075, 0.16, 0.73, 0.73))
+        axes = figure.add_axes((0.09, 0.16, 0.71, 0.73))
         for i, (name, values) in enumerate(plot.lines.items()):
             axes.plot(plot.x, values, label=name, linestyle="-" if i < len(PALETTE) else "-.")
         for name, level in plot.levels.items():

@@ -97,6 +97,7 @@ def adaptation(progress: Progress) -> Findings:
             _tanks(*quiet, faults=["gain_q1=-0.1@0~2000"]),
         ),
     }
+    reasons = {"sine": "so small a change of level barely moves the plant's linear model."}
     for case, (variation, steady, varying) in progress.over(cases.items()):
         rehearsal = Rehearsal(steady, LEVELS, PUMPS, period=1.0)
         space, healthy = _space(*rehearsal.excited()), rehearsal.healthy()
@@ -113,7 +114,7 @@ def adaptation(progress: Progress) -> Findings:
             fixed.alarms.mean(),
             f"{note}; the paper has 'numerous' alarms",
             low=0.1,
-            reason="so small a change of level barely moves the plant's linear model.",
+            reason=reasons.get(case, ""),
         )
         yield Plot(
             f"Residual of tank 1 while {variation}",
@@ -143,7 +144,7 @@ def diagnosis(progress: Progress) -> Findings:
             early.append(course.alarms[:ONSET].any())
             if seed % 4 == 0:
                 isolated_by_two.append(_follow(two, y[:, :2], u).candidates == [fault])
-            alarms.append(ONSET + np.argmax([*course.alarms[ONSET:], True]))
+            alarms.append(ONSET + int(np.argmax([*course.alarms[ONSET:], True])))
         if fault in PUBLISHED_ALARMS:
             number, published = PUBLISHED_ALARMS[fault]
             note = f"Median alarm time (s) in {RUNS} runs of {fault} = {sizes[fault]} from 500 s"
