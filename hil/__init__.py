@@ -5,6 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hil.shadowing import require_our_packages
+
 if TYPE_CHECKING:
     from drivers import InputError, Quality, Sample
     from hil.config.bench import Bench
@@ -45,6 +47,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
+            require_our_packages()
             value = globals()[name] = getattr(import_module(module), name)
             return value
     raise AttributeError(f"module 'hil' has no attribute '{name}'")

@@ -11,9 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from drivers.errors import InputError, unknown
-
-_OUR_PACKAGES = ("hil", "plants", "drivers", "estimators")
-_HOME = Path(__file__).resolve().parent.parent
+from hil.shadowing import HOME, PACKAGES
 
 
 def split_reference(reference: str) -> tuple[Path, str] | None:
@@ -44,7 +42,7 @@ def describe(error: BaseException) -> str:
     """An error on one line, with the last place in a user's code that it passed through."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     frames = traceback.extract_tb(error.__traceback__)
-    library = ("<", sys.prefix, sys.base_prefix, *(str(_HOME / name) for name in _OUR_PACKAGES))
+    library = ("<", sys.prefix, sys.base_prefix, *(str(HOME / name) for name in PACKAGES))
     theirs = [frame for frame in frames if not frame.filename.startswith(library)]
     place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
     return " ".join(text.split()) + place
@@ -73,6 +71,6 @@ def _load_file(path: Path) -> ModuleType:
 
 def _shadowing(error: BaseException) -> str:
     package = (getattr(error, "name", None) or "").partition(".")[0]
-    if isinstance(error, ImportError) and package in _OUR_PACKAGES:
+    if isinstance(error, ImportError) and package in PACKAGES:
         return f"; hilbench has a package called '{package}', so rename any of yours called that"
     return ""

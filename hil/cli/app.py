@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import logging
+import os
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from typing import Annotated
 import typer
 
 from hil.cli import commands
+from hil.shadowing import require_our_packages
 
 _FIRST = ("run", "serve", "console", "replay", "inspect", "calibrate", "campaign", "init", "list")
 
@@ -58,6 +60,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # an old code page has no ³ or →
             stream.reconfigure(errors="replace")
+    # Our matrices are tiny, and a pool of threads only slows their start and steals a core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        require_our_packages()
+    except ImportError as error:
+        print(f"hil: {error}", file=sys.stderr)
+        sys.exit(2)
     try:
         build_app()(args=arguments, prog_name="hil")
     except Exception as error:

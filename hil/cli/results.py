@@ -11,7 +11,7 @@ from hil.cli.output import print_json, stdout, table
 from hil.report import summary
 from hil.scoring.result import EXIT_STATUS, Result
 
-_STYLES = {"pass": "bold green", "fail": "bold red", "error": "bold yellow"}
+STYLES = {"pass": "bold green", "fail": "bold red", "error": "bold yellow"}
 
 
 def show_result(result: Result, as_json: bool) -> NoReturn:
@@ -26,7 +26,7 @@ def show_result(result: Result, as_json: bool) -> NoReturn:
         for part in summary.tables(result):
             console.print("", table(part.headers, part.rows))
         console.print()
-        console.print(summary.headline(result), style=_STYLES[result.outcome])
+        console.print(summary.headline(result), style=STYLES[result.outcome])
         for failure in summary.failures(result):
             console.print(f"  {failure}")
         console.print(f"{summary.timing(result)}. Report: {result.report}", soft_wrap=True)

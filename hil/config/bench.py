@@ -11,6 +11,7 @@ from pydantic import ConfigDict, Field, SerializeAsAny, field_validator
 
 import hil.devices
 from drivers.errors import unknown
+from hil.config.campaign import CampaignSettings
 from hil.config.control import ConditionText, InterlockSettings, LoopSettings, Programme
 from hil.config.faults import FaultSettings
 from hil.config.log import LogSettings
@@ -88,6 +89,7 @@ class Bench(Section):
     nodes: dict[str, NodeSettings] = Field(default_factory=dict)
     limits: dict[str, Limits] = Field(default_factory=dict)
     prognosis: PrognosisSettings | None = None
+    campaign: CampaignSettings = Field(default_factory=CampaignSettings)
     timeouts: Timeouts = Field(default_factory=Timeouts)
     log: LogSettings = Field(default_factory=LogSettings)
     servers: ServerSettings = Field(default_factory=ServerSettings)

@@ -49,6 +49,15 @@ class FaultSettings(Section):
     def onsets(self) -> tuple[float, float]:
         return (self.at[0], self.at[1]) if isinstance(self.at, list) else (self.at, self.at)
 
+    @property
+    def spec(self) -> str | None:
+        """As `--fault` would take it, if that can say it all."""
+        if isinstance(self.at, list) or self.when or self.lasts or self.intermittent:
+            return None
+        end = f"..{self.until:.12g}" if self.until else ""
+        ramp = f"~{self.ramp:.12g}" if self.ramp else ""
+        return f"{self.name}={self.size:.12g}@{self.at:.12g}{end}{ramp}"
+
     @classmethod
     def checked(cls, what: str, **table: Any) -> Self:
         """Builds one from values that a user gave in `what`."""

@@ -5,14 +5,16 @@ from __future__ import annotations
 import itertools
 import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from drivers import InputError
 
 FORMAT = 1
-RUN, SIGNALS, TRUTH, EVENTS, REPORT = FILES = (
-    *("run.json", "signals.csv", "truth.csv", "events.jsonl", "report.html"),
-)
+RUN, EVENTS, REPORT = "run.json", "events.jsonl", "report.html"
+SIGNALS, TRUTH = "signals.csv", "truth.csv"
+FILES = (RUN, SIGNALS, TRUTH, EVENTS, REPORT)
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -25,24 +27,44 @@ def require_unused(out: Path | None) -> None:
 def make_folder(out: Path | None, name: str) -> Path:
     """`out`, or a new folder under runs/ named after `name` and the time."""
     require_unused(out)
-    stem = re.sub(r"[^\w.-]+", "-", name)[:80] + time.strftime("-%Y%m%d-%H%M%S")
-    try:
-        if out is not None:
-            out.mkdir(parents=True, exist_ok=True)
-            return out
-        Path("runs").mkdir(exist_ok=True)
+    if out is None:
+        return new_folder(Path("runs"), name[:80] + time.strftime("-%Y%m%d-%H%M%S"))
+    with _explained(out):
+        out.mkdir(parents=True, exist_ok=True)
+    return out
+
+
+def new_folder(parent: Path, name: str) -> Path:
+    """A folder that nobody else has, numbered if `name` is taken."""
+    stem = re.sub(r"[^\w.-]+", "-", name)[:120]
+    with _explained(parent):
+        parent.mkdir(parents=True, exist_ok=True)
         for attempt in itertools.count(1):
-            folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
-            try:
+            folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")
+            with suppress(FileExistsError):
                 folder.mkdir()
                 break
-            except FileExistsError:
-                continue
+    return folder
+
+
+def require_writable(file: Path) -> None:
+    """Finds out before a long job, rather than after it, that its output has nowhere to go."""
+    with _explained(file):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        existed = file.exists()
+        file.open("a").close()
+        if not existed:
+            file.unlink()
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
-            f"cannot make the folder {out or 'runs'}: {error.strerror}; choose another with --out"
+            f"cannot write to {path}: {error.strerror}; choose another place"
         ) from None
-    return folder
 
 
 def replace_file(path: Path, text: str) -> None:

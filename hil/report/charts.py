@@ -42,7 +42,7 @@ def chart(draw: Callable[[Figure], None], width: float = 10, height: float = 3) 
     from cycler import cycler
     from matplotlib.figure import Figure
 
-    style = _STYLE | {"axes.prop_cycle": cycler(color=PALETTE)}
+    style: Any = _STYLE | {"axes.prop_cycle": cycler(color=PALETTE)}
     text = io.StringIO()
     # The browser draws the text, so a glyph that matplotlib's own font lacks does no harm.
     with matplotlib.rc_context(style), warnings.catch_warnings():

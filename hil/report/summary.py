@@ -118,10 +118,10 @@ def _diagnosis_row(name: str, score: Score) -> dict[str, str | None]:
         "Answer": _some(score.candidates or [], 3) or None,
         **_judgement(score),
         "Alarms": str(score.alarms) if score.false_alarms is None else None,
-        "False alarms": _number(score.false_alarms, "d"),
-        "F1": _number(score.f1, ".3f") if labelled else None,
-        "False-alarm rate": _number(score.false_alarm_rate, ".1%") if labelled else None,
-        "Missed-alarm rate": _number(score.missed_alarm_rate, ".1%") if labelled else None,
+        "False alarms": number(score.false_alarms, "d"),
+        "F1": number(score.f1, ".3f") if labelled else None,
+        "False-alarm rate": number(score.false_alarm_rate, ".1%") if labelled else None,
+        "Missed-alarm rate": number(score.missed_alarm_rate, ".1%") if labelled else None,
     }
 
 
@@ -140,7 +140,7 @@ def _judgement(score: Score | EpisodeScore) -> dict[str, str | None]:
         "Correct": _yes_no(score.correct),
         "Detected": _seconds(score.detection_delay),
         "Isolated": _seconds(score.isolation_delay),
-        "Size error": _number(score.size_error, ".1%"),
+        "Size error": number(score.size_error, ".1%"),
     }
 
 
@@ -149,7 +149,7 @@ def _estimation_row(name: str, score: Score) -> dict[str, str | None]:
     return {
         "Node": name,
         "RMSE": ", ".join(errors) or None,
-        "Healthy NIS": _number(score.nis, ".2f"),
+        "Healthy NIS": number(score.nis, ".2f"),
         "Consistent": _yes_no(score.consistent),
     }
 
@@ -161,8 +161,8 @@ def _prognosis_row(name: str, score: Score) -> dict[str, str | None]:
         "Limit crossed": _seconds(score.crossing),
         "Warning lead": _seconds(score.warning_lead),
         "Horizon": _seconds(score.prognostic_horizon),
-        "α-λ": _number(score.alpha_lambda, ".0%"),
-        "Withdrawn": _number(score.withdrawn_warnings, "d"),
+        "α-λ": number(score.alpha_lambda, ".0%"),
+        "Withdrawn": number(score.withdrawn_warnings, "d"),
     }
 
 
@@ -171,12 +171,12 @@ def _some(items: Sequence[str], most: int, separator: str = ", ") -> str:
     return separator.join(items[:most]) + more
 
 
-def _number(value: float | None, form: str) -> str | None:
-    return None if value is None else format(value, form)
+def number(value: float | None, form: str, unit: str = "") -> str | None:
+    return None if value is None else format(value, form) + unit
 
 
 def _seconds(value: float | None) -> str | None:
-    return None if value is None else f"{value:g} s"
+    return number(value, "g", " s")
 
 
 def _yes_no(value: bool | None) -> str | None:

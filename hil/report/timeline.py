@@ -44,7 +44,8 @@ def timeline(recording: Recording, result: Result) -> Markup | None:
     total = sum(heights) + _GAP_INCHES * (len(heights) + 1.2)
 
     def draw(figure: Figure) -> None:
-        top, stack = total, []
+        top = total
+        stack: list[Axes] = []
         for height in heights:  # placed by hand: a layout engine would draw everything twice
             top -= _GAP_INCHES + height
             axes = figure.add_axes((0.075, top / total, 0.765, height / total))
@@ -115,8 +116,7 @@ def _draw_panel(axes: Axes, panel: Panel, data: Block) -> None:
     axes.set_title(panel.title + "; set points dashed" * bool(panel.dashed), y=1)
     if labels != [panel.title]:
         names = [label[:22] for label in labels[:MOST_LINES]]
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1.06), "labelspacing": 0.25}
-        axes.legend(handles, names, **place)
+        axes.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1.06), labelspacing=0.25)
 
 
 def _draw_flags(axes: Axes, flags: list[str], data: Block) -> None:

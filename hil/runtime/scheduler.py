@@ -89,7 +89,7 @@ class Scheduler:
         left = share * self._lateness.total()
         for level, count in sorted(self._lateness.items()):
             if (left := left - count) <= 0:
-                return round(1e3 * 2.0 ** (level / _BINS_PER_DOUBLING), 3)
+                return round(1e3 * math.exp2(level / _BINS_PER_DOUBLING), 3)
         return None
 
 

@@ -33,5 +33,6 @@ def signals_interrupt() -> Iterator[None]:
     try:
         yield
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        if threading.current_thread() is threading.main_thread():  # only it may set handlers
+            for number, handler in before.items():
+                signal.signal(number, handler)

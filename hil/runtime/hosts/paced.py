@@ -5,20 +5,16 @@ A node given as a live object cannot be moved there, so it gets a thread instead
 
 from __future__ import annotations
 
-import os
-import pickle
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
 from drivers import InputError, Link, Sample
 from hil.errors import BenchError
 from hil.nodes.node import Node
+from hil.runtime.child import Child
 from hil.runtime.hosts import worker
 from hil.runtime.hosts.feed import Notice
 from hil.runtime.hosts.host import Host, hung
@@ -34,20 +30,14 @@ class PacedHost(Host):
         self._error: Exception | None = None
         self._offered = self._answered = -1.0
         self._waiting_since = 0.0
-        self._process: subprocess.Popen[bytes] | None = None
+        self._child: Child | None = None
         if node is None:
             self._offers.put(job)
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", worker.__name__],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
-                start_new_session=True,  # signals are for the bench, which then ends its nodes
-            )
-            self._threads = [_started(self._send), _started(self._receive)]
+            self._child = child = Child(worker.__name__)
+            self._threads = [_started(self._send, child), _started(self._receive, child)]
         else:
             offers = iter(self._offers.get, None)
-            self._threads = [_started(lambda: worker.work(job, node, offers, self._handle))]
+            self._threads = [_started(worker.work, job, node, offers, self._handle)]
 
     def wait_until_ready(self) -> None:
         timeout = self._job.bench.timeouts.start
@@ -77,27 +67,20 @@ class PacedHost(Host):
 
     def close(self) -> None:
         self._offers.put(None)
-        if self._process:
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(3 if self._ready and not self._error else 0.2)
-            self._process.kill()
-            self._process.wait()
+        if self._child:
+            self._child.end(patience=3 if self._ready and not self._error else 0.2)
         for thread in self._threads:
             thread.join(1)
 
-    def _send(self) -> None:
-        assert self._process and self._process.stdin
-        with suppress(OSError), self._process.stdin as pipe:
-            for offer in iter(self._offers.get, None):
-                pipe.write(pickle.dumps(offer))
-                pipe.flush()
+    def _send(self, child: Child) -> None:
+        for offer in iter(self._offers.get, None):
+            child.send(offer)
+        child.hang_up()
 
-    def _receive(self) -> None:
-        assert self._process and self._process.stdout
-        with self._process.stdout as pipe:
-            for message in worker.messages(pipe):
-                self._handle(message)
-        status = self._process.wait()
+    def _receive(self, child: Child) -> None:
+        for message in child.replies:
+            self._handle(message)
+        status = child.end(patience=3)
         self._handle(("failed", BenchError(f"node {self._job.name} died with status {status}")))
 
     def _handle(self, message: tuple[str, Any]) -> None:
@@ -118,7 +101,7 @@ class PacedHost(Host):
             self._news.notify_all()
 
 
-def _started(target: Callable[[], None]) -> threading.Thread:
-    thread = threading.Thread(target=target, name="hil-node", daemon=True)
+def _started(target: Callable[..., None], *arguments: Any) -> threading.Thread:
+    thread = threading.Thread(target=target, args=arguments, name="hil-node", daemon=True)
     thread.start()
     return thread

@@ -1,24 +1,22 @@
-"""One node's side of a paced run. As a program, it speaks pickles on its standard streams."""
+"""One node's side of a paced run."""
 
 from __future__ import annotations
 
 import os
-import pickle
-import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from queue import SimpleQueue
-from typing import IO, Any
+from typing import Any
 
 from drivers import InputError, Link, Sample, Tag
 from hil.config.bench import Bench
 from hil.errors import BenchError
 from hil.nodes.node import Node
 from hil.nodes.runner import NodeRunner
+from hil.runtime.child import parent
 from hil.runtime.hosts.feed import Feed, Notice
 from plants import ModelError
 
@@ -96,23 +94,8 @@ def _answer(
         reply(("answer", (offered, runner.answer)))
 
 
-def messages(stream: IO[bytes]) -> Iterator[Any]:
-    with suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            yield pickle.load(stream)
-
-
 def _main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the bench ends this process, after the rig
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a node prints must not land among the pickles
-    received = messages(os.fdopen(os.dup(0), "rb"))
-    lock = threading.Lock()
-
-    def reply(message: tuple[str, Any]) -> None:
-        with lock, suppress(OSError):
-            replies.write(pickle.dumps(message))
-            replies.flush()
+    received, reply = parent()
 
     def offers() -> Offers:
         yield from received
@@ -122,7 +105,6 @@ def _main() -> None:
 
     if job := next(received, None):
         work(job, None, offers(), reply)
-    sys.stdout.flush()
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""Many runs of one bench: faults × sizes × seeds × plant variations."""

@@ -1,0 +1,1 @@
+"""Gets a campaign's runs made, in local processes or on a cluster."""

@@ -1,0 +1,98 @@
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from hil.cli import options
+
+MOST_LISTED = 5
+
+Seeds = Annotated[
+    int | None, Option(metavar="N", min=1, help="Runs of each fault, and of the healthy case.")
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", min=1, max=256, help="Local processes; by default one a core.")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Junit = Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML here too.")]
+Baseline = Annotated[
+    Path | None, Option(metavar="FILE", help="Fail on a regression from this campaign.json.")
+]
+
+
+def campaign(
+    bench: options.BenchArgument,
+    seeds: Seeds = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    junit: Junit = None,
+    baseline: Baseline = None,
+    fault: options.FaultOption = None,
+    seed: options.SeedOption = None,
+    duration: options.DurationOption = None,
+    settings: options.SetOption = None,
+    link: options.LinkOption = "inproc",
+    out: options.OutOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Run faults × sizes × seeds × plant variations, gated by the limits.
+
+    The same command resumes a campaign that was interrupted.
+    """
+    from hil.campaign.campaign import run_campaign
+    from hil.campaign.junit import junit_xml
+    from hil.campaign.plan import plan
+    from hil.cli.output import print_json, progress
+    from hil.recording.folder import REPORT, require_writable
+    from hil.runtime.signals import signals_interrupt
+    from hil.scoring.result import EXIT_STATUS
+
+    changes = [word for setting in settings or () for word in ("--set", setting)]
+    with signals_interrupt(), redirect_stdout(sys.stderr):
+        loaded = options.bench_from(bench, settings, faults=fault, seed=seed, duration=duration)
+        cases = plan(loaded, seeds or loaded.campaign.seeds, loaded.faults if fault else None)
+        if junit:
+            require_writable(junit)
+        with progress(f"{len(cases)} runs", len(cases)) as show:
+            result, folder = run_campaign(
+                loaded,
+                cases,
+                command=["hil", "run", bench, *changes, "--link", link],
+                link=link,
+                workers=workers,
+                scheduler=scheduler,
+                out=out,
+                baseline=baseline,
+                progress=show,
+            )
+    if junit:
+        junit.write_text(junit_xml(result), encoding="utf-8")
+    if as_json:
+        print_json(result)
+    else:
+        _show(result)
+    print(f"Report: {folder / REPORT}", file=sys.stderr if as_json else sys.stdout)
+    raise Exit(EXIT_STATUS[result["outcome"]])
+
+
+def _show(result: dict[str, Any]) -> None:
+    from hil.campaign import summary
+    from hil.cli.output import stdout, table
+    from hil.cli.results import STYLES
+
+    console = stdout()
+    for name, node in result["nodes"].items():
+        console.print(summary.node_sentence(name, node))
+        if node["faults"]:
+            faults = summary.fault_table(name, node, intervals=False)
+            console.print("", table(faults.headers, faults.rows), "")
+    console.print(summary.headline(result), style=STYLES[result["outcome"]])
+    for regression in result["regressions"] or ():
+        console.print(f"  {regression}")
+    bad = summary.bad_runs(result)
+    for problem, command in bad[:MOST_LISTED]:
+        console.print(f"  {problem}\n    {command}", soft_wrap=True)
+    if len(bad) > MOST_LISTED:
+        console.print(f"  … and {len(bad) - MOST_LISTED} more in the report")

@@ -1,0 +1,48 @@
+"""Writes a starter folder: a bench, a node, tests and a CI workflow."""
+
+from __future__ import annotations
+
+import json
+from importlib.metadata import distribution
+from pathlib import Path
+
+import bench_configs
+from drivers import InputError
+
+_SOURCE = Path(bench_configs.__file__).parent / "starter"
+_PLACES = {
+    "bench.toml": "bench.toml",
+    "my_detector.py": "my_detector.py",
+    "test_bench.py": "test_bench.py",
+    "workflow.yml": ".github/workflows/hilbench.yml",
+}
+
+
+def write_starter(folder: Path) -> list[Path]:
+    """Writes every file, or none if any of them exists."""
+    files = {folder / place: (_SOURCE / name).read_text("utf-8") for name, place in _PLACES.items()}
+    files[folder / "requirements-hil.txt"] = _requirements()
+    if taken := [str(path) for path in files if path.exists() or path.is_symlink()]:
+        raise InputError(f"nothing was written, to keep {', '.join(taken)}; choose another folder")
+    try:
+        for path in files:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        for path, text in files.items():
+            with path.open("x", encoding="utf-8") as file:
+                file.write(text)
+    except OSError as error:
+        raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
+    return list(files)
+
+
+def _requirements() -> str:
+    """Asks for hilbench from wherever this copy came from (PEP 610)."""
+    installed = distribution("hilbench")
+    origin = json.loads(installed.read_text("direct_url.json") or "{}")
+    if "vcs_info" in origin:
+        vcs = origin["vcs_info"]
+        wanted = f"hilbench @ {vcs['vcs']}+{origin['url']}@{vcs['commit_id']}"
+    else:
+        wanted = f"hilbench @ {origin['url']}" if origin else f"hilbench=={installed.version}"
+    hint = "# CI must be able to reach this. In place of a local path, give a git+https URL."
+    return f"{hint}\n{wanted}\npytest\n"
