@@ -10,6 +10,7 @@ from drivers.errors import InputError
 from drivers.logs.formats.capture import read_text
 from drivers.logs.formats.labview import is_labview, read_labview
 from drivers.logs.formats.matlab import read_matlab
+from drivers.logs.formats.recording import is_recording, read_recording
 from drivers.logs.formats.text import read_blocks
 from drivers.logs.formats.workbook import SIGNATURES, read_workbook
 from drivers.logs.limits import check_bytes
@@ -70,6 +71,8 @@ def _read_table(path: Path, options: ReadOptions) -> Table:
         head = next(blocks, None)
         if head is None:
             raise InputError("the file is empty")
+        if is_recording(head):
+            return read_recording(path, head, blocks, notes)
         if is_labview(head):
             return read_labview(head, blocks, notes)
         return read_text(head, blocks, notes, options.decimal)

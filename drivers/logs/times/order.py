@@ -37,7 +37,15 @@ def put_in_order(table: Table, seconds: Floats) -> Floats:
         seconds = _separate(table, seconds)
     # Rounding undoes the error of subtracting stamps; it is far below any logger's resolution.
     places = 6 if len(seconds) > 1 and np.diff(seconds).min() > 1e-3 else 12
-    return np.round(seconds - seconds[0], places)
+    seconds = np.round(seconds - seconds[0], places)
+    if not (np.isfinite(seconds[-1]) and (np.diff(seconds) > 0).all()):
+        worst = at_lines(
+            table.lines[[np.nan_to_num(abs(np.gradient(seconds)), nan=np.inf).argmax()]]
+        )
+        raise InputError(
+            f"the time near {worst} is out of all proportion; mend it, or give --period"
+        )
+    return seconds
 
 
 def note_gaps(table: Table, seconds: Floats) -> None:

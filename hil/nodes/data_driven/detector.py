@@ -110,7 +110,7 @@ class DataDrivenDetector(Node):
 
     def _signals(self, score: float, shares: Floats) -> dict[str, float]:
         parts = zip(self._names, (score * shares).tolist(), strict=True)
-        return {"residual.score": score, **{f"part.{name}": part for name, part in parts}}
+        return {"statistic": score, "threshold": 1.0} | {f"residual.{n}": part for n, part in parts}
 
     def _explain(self, found: Detection) -> str:
         """Names the fewest signals that make up most of the score, until another one leads."""

@@ -1,0 +1,173 @@
+"""Steps a bench's nodes through a log, and records and scores them as in a run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from drivers import InputError, Sample, Tag
+from drivers.logs import Log, LogLink, match_tags
+from hil.config.bench import Bench
+from hil.config.faults import FaultSettings
+from hil.config.log import LogSettings
+from hil.errors import BenchError
+from hil.faults.injector import ActiveFaults
+from hil.nodes.node import Answer, Diagnosis
+from hil.nodes.runner import NodeRunner
+from hil.recording.folder import make_folder, require_unused
+from hil.recording.recorder import Recorder
+from hil.recording.recording import Recording
+from hil.replay.faults import AddedFaults
+from hil.replay.source import Source
+from hil.runtime.conclusion import conclude
+from hil.scoring.episodes import LABELLED
+from hil.scoring.result import Result
+
+_TIME = Tag("time", "s", role="status", type="float64")
+_PROGRESS_ROWS = 256
+
+
+class Replay:
+    """Reads the log and checks all that it is given; `run` does the rest.
+
+    `settings` stands in for the bench's [log] table. The bench's own faults are never injected.
+    `duration` stops it before the log's end.
+    """
+
+    def __init__(
+        self,
+        bench: Bench,
+        log: Path,
+        settings: LogSettings | None = None,
+        *,
+        train: Path | None = None,
+        faults: Sequence[FaultSettings] = (),
+        duration: float | None = None,
+    ) -> None:
+        settings = settings or bench.log
+        source = Source.load(log, bench, settings)
+        if duration is not None:
+            source = replace(
+                source, log=source.log.rows(0, int(source.log.time.searchsorted(duration)))
+            )
+        self._source = source
+        self.rows = len(source.log)
+        self.notes = list(source.log.notes)
+        period = source.log.period or bench.period
+        if abs(period / bench.period - 1) < 0.02:  # a paced run's own jitter
+            period = bench.period
+        self._end = round(source.log.duration + period, 12)
+        self._bench = bench.model_copy(
+            update={"period": period, "duration": self._end, "faults": [*faults], "log": settings}
+        )
+        self._judged_from = 0.0
+        self._training = self._healthy_log(train, bench) if train else self._healthy_rows()
+        self._faults = AddedFaults(bench, source.tags, faults)
+        for fault in faults:
+            if not self._judged_from <= fault.onsets[0] <= source.log.duration:
+                raise InputError(
+                    f"{fault.name} starts at {fault.onsets[0]:g} s, but the rows to be judged go "
+                    f"from {self._judged_from:g} to {source.log.duration:g} s"
+                )
+
+    def run(
+        self,
+        out: Path | None = None,
+        *,
+        report: bool = True,
+        progress: Callable[[float], None] | None = None,
+    ) -> Result:
+        """A node that crashes, or Ctrl-C, gives a result whose outcome is `error`."""
+        require_unused(out)
+        bench, source = self._bench, self._source
+        tags = {**source.tags, "time": _TIME}
+        labelled = [] if source.labels is None else [LABELLED]
+        with ExitStack() as stack:
+            runners = []
+            for name in bench.nodes:
+                # What a controller writes changes nothing that is on record.
+                runner = NodeRunner(
+                    *(bench, name, tags, lambda values: None),
+                    training=self._training,
+                    simulated=source.simulated,
+                )
+                stack.callback(runner.close)
+                runners.append(runner)
+            recorder = Recorder(
+                *(make_folder(out, bench.name), bench, tags),
+                faults=[*self._faults.types, *labelled],
+                scored_from=self._judged_from if labelled or bench.faults else None,
+                about={
+                    "log": {"path": source.log.source, "notes": self.notes},
+                    "simulated": source.simulated,
+                },
+            )
+            rows, now, error = 0, 0.0, None
+            try:
+                for recorded, seen, faults in self._rows():
+                    now = recorded.time
+                    answers = {runner.name: self._step(runner, seen) for runner in runners}
+                    recorder.row(recorded, answers, faults, link_ok=seen is recorded)
+                    rows += 1
+                    if progress and rows % _PROGRESS_ROWS == 0:
+                        progress(rows)
+                now = self._end
+            except (BenchError, KeyboardInterrupt) as failure:
+                error = str(failure) or "the replay was interrupted"
+            finally:
+                document = recorder.close(now, error, timing={"scans": rows})
+        return conclude(Recording(recorder.folder, document), report)
+
+    def _rows(self) -> Iterator[tuple[Sample, Sample, ActiveFaults]]:
+        """Each row as it is recorded, as the nodes see it, and with the faults that are on."""
+        source = self._source
+        link, fresh = LogLink(source.log), None
+        for row in range(self.rows):
+            sample = link.read()
+            sample = replace(sample, values={**sample.values, "time": sample.time})
+            sample, faults = self._faults.apply(sample)
+            if source.labels is not None and source.labels[row]:
+                on = {LABELLED: 1.0}
+                faults = ActiveFaults({**faults.sizes, **on}, {**faults.targets, **on})
+            if source.link_ok[row]:
+                fresh = sample
+                yield sample, sample, faults
+            else:
+                yield sample, (fresh or sample).aged(sample.time), faults
+
+    def _step(self, runner: NodeRunner, sample: Sample) -> Answer | None:
+        answer = runner.step(sample)
+        if sample.time < self._judged_from and isinstance(answer, Diagnosis) and answer.alarm:
+            return replace(answer, alarm=False, candidates=(), note="")
+        return answer
+
+    def _healthy_rows(self) -> Log | None:
+        log, labels, count = self._source.log, self._source.labels, self._bench.log.train_rows
+        if count is None:
+            return None
+        if count >= len(log):
+            raise InputError(
+                f"--train-rows {count} leaves nothing to judge: {log.source} has {len(log)} rows"
+            )
+        self._judged_from = float(log.time[count])
+        self.notes.append(f"The first {count:,} rows are taken as healthy, and are not judged.")
+        if labels is not None and labels[:count].any():
+            self.notes.append(f"But the label marks {labels[:count].sum():,} of them as faulty.")
+        return log.rows(0, count)
+
+    def _healthy_log(self, path: Path, bench: Bench) -> Log:
+        source = self._source
+        healthy = Source.load(path, bench, self._bench.log, strict=False)
+        log = match_tags(healthy.log, source.tags.values())
+        self.notes.append(f"Healthy data: {len(log):,} rows of {log.source}.")
+        self.notes += [f"In those: {note}" for note in log.notes if note not in self.notes]
+        if not 0.8 * log.period <= source.log.period <= 1.25 * log.period:
+            self.notes.append(
+                f"But its rows are {log.period:g} s apart, and this log's {source.log.period:g} s; "
+                "expect false alarms."
+            )
+        if healthy.labels is not None and healthy.labels.any():
+            self.notes.append(f"But the label marks {healthy.labels.sum():,} of them as faulty.")
+        return log

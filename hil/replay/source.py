@@ -1,0 +1,107 @@
+"""A log, sorted into what nodes may see and what only the scorer may."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers import InputError, Tag
+from drivers.logs import Log, match_tags
+from drivers.logs.formats.recording import LINK_OK, describe_run
+from drivers.logs.names import key
+from hil.config.bench import Bench
+from hil.config.log import LogSettings
+from hil.plc.tags import BenchTags
+from hil.replay.loading import load_log
+
+Flags = NDArray[np.bool_]
+
+_PLC_STATUS = ("scan", "auto", "tripped", "reset")
+_HEALTHY_WORDS = ("normal", "healthy", "nominal", "ok", "good", "none", "no", "nofault", "")
+
+
+@dataclass(frozen=True)
+class Source:
+    log: Log
+    """A column for each tag."""
+    tags: dict[str, Tag]
+    link_ok: Flags
+    labels: Flags | None
+    simulated: bool
+
+    @classmethod
+    def load(cls, path: Path, bench: Bench, settings: LogSettings, strict: bool = True) -> Source:
+        """If `strict`, a label or ignored column must exist, unless the bench itself names it."""
+        log = load_log(path, settings)
+
+        def find(column: str, optional: bool) -> str | None:
+            try:
+                return log.find(column)
+            except InputError:
+                if optional or not strict:
+                    return None
+                raise
+
+        label = settings.label and find(settings.label, settings.label == bench.log.label)
+        hidden = [label, *(find(name, name in bench.log.ignore) for name in settings.ignore)]
+        labels = _labels(log, label) if label else None
+        names, link_ok = list(log.columns), np.ones(len(log), dtype=bool)
+        if recorded := LINK_OK in names:
+            names, link_ok = names[: names.index(LINK_OK)], log[LINK_OK] != 0
+        log = replace(log, columns={name: log[name] for name in names if name not in hidden})
+        if bench.plant or bench.device:
+            offered = BenchTags.of(bench, bench.model())
+            tags = [t for name, t in offered.operator.items() if name not in offered.mailbox]
+        else:
+            tags = _tags_of_columns(log, settings, recorded)
+        log = match_tags(log, (tag for tag in tags if tag.name != "time"), settings.map)
+        if not log.columns:
+            raise InputError(f"{log.source}: no column of numbers is left; ignore fewer")
+        if recorded or bench.plant:
+            log = _as_float32(log)
+        run = describe_run(Path(log.source))
+        simulated = run.get(
+            "simulated", bool(run) and "device" not in run.get("resolved_bench", ())
+        )
+        found = {tag.name: tag for tag in tags if tag.name in log.columns}
+        return cls(log, found, link_ok, labels, bool(simulated))
+
+
+def _tags_of_columns(log: Log, settings: LogSettings, recorded: bool) -> list[Tag]:
+    """With no plant to say otherwise, every column is a sensor, and `map` only renames."""
+    renamed = {log.find(column): tag for tag, column in settings.map.items()}
+    return [
+        Tag(
+            renamed.get(name, name),
+            log.units.get(name, ""),
+            role="status" if recorded and name in _PLC_STATUS else "sensor",
+        )
+        for name in log.columns
+    ]
+
+
+def _as_float32(log: Log) -> Log:
+    """As the soft PLC's image holds them, so that a recording gives its run's verdict again."""
+    columns = {}
+    for name, values in log.columns.items():
+        fits = np.where(abs(values) <= np.finfo(np.float32).max, values, np.nan)
+        columns[name] = fits.astype(np.float32).astype(float)
+    return replace(log, columns=columns)
+
+
+def _labels(log: Log, column: str) -> Flags:
+    """Whether a fault is on: a number other than 0, or a word other than `normal` and the like."""
+    if column in log.columns:
+        faulty: Flags = np.nan_to_num(log[column]) != 0
+        return faulty
+    cells = log.texts[column]
+    healthy = [cell for cell in set(cells) if key(cell) in _HEALTHY_WORDS or key(cell) == "0"]
+    if not healthy:
+        raise InputError(
+            f"{log.source}: no row of the label '{column}' says that it is healthy; "
+            "write 0 or 'normal' in those that are"
+        )
+    return ~np.isin(cells, healthy)
