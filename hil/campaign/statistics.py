@@ -15,6 +15,8 @@ Run = dict[str, Any]
 """A run's record, with one node's scores merged in."""
 Key = TypeVar("Key")
 
+ALARM_ONLY = "alarm only"
+
 _Z = 1.959964
 
 OUTCOMES: dict[str, Callable[[Run], bool]] = {
@@ -101,7 +103,7 @@ def _first_answer(run: Run) -> str:
     if run["candidates"]:
         return str(run["candidates"][0])
     silent = run["missed"] or not run["alarms"]
-    return HEALTHY if silent else "alarm only"
+    return HEALTHY if silent else ALARM_ONLY
 
 
 def _percentile(values: list[float | None], percent: float) -> float | None:

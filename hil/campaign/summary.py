@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from hil.campaign.plan import HEALTHY
+from hil.campaign.statistics import ALARM_ONLY
 from hil.report.summary import Table, number
 
 _HEADERS = ["Detect p95", "Isolate p95", "Size error p95"]
@@ -34,7 +36,9 @@ def node_sentence(name: str, node: dict[str, Any]) -> str:
 
 
 def fault_table(name: str, node: dict[str, Any], intervals: bool) -> Table:
-    rates = ("correct", "unique", "wrong", "missed")
+    answers = {answer for row in node["confusion"].values() for answer in row}
+    isolates = bool(answers - {HEALTHY, ALARM_ONLY})
+    rates = ("correct", "unique", "wrong", "missed") if isolates else ("detected", "missed")
 
     def rate(tally: dict[str, Any], kind: str) -> str:
         low, high = tally["intervals"][kind]
@@ -51,7 +55,8 @@ def fault_table(name: str, node: dict[str, Any], intervals: bool) -> Table:
         ]
         for label, tally in _tallies(node["faults"])
     ]
-    return Table(name, ["Fault", "Runs", *(kind.capitalize() for kind in rates), *_HEADERS], rows)
+    headers = ["Fault", "Runs", *map(str.capitalize, rates), *_HEADERS[: 3 if isolates else 1]]
+    return Table(name, headers, [row[: len(headers)] for row in rows])
 
 
 def _tallies(faults: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -26,7 +26,7 @@ class CampaignFault(Section):
 class CampaignSettings(Section):
     faults: list[CampaignFault] = Field(default_factory=list)
     """With none, the bench's own `[[faults]]` run as one case."""
-    scales: Annotated[list[Positive], Field(min_length=1)] = [1.0]
+    scales: list[Positive] = Field(default=[1.0], min_length=1)
     """Every size is run at each of these multiples."""
     seeds: Annotated[int, Field(ge=1)] = 20
     onset: NonNegative | Pair | None = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -41,6 +41,8 @@ class PlantSettings(Adjustments):
     options: dict[str, Any] = Field(default_factory=dict)
     uncertain: dict[str, NonNegative] = Field(default_factory=dict)
     calibrated: bool = False
+    criterion: Literal["prediction", "simulation"] = "prediction"
+    """The error that calibration makes small: one step ahead, or running free."""
 
     def unadjusted(self) -> Plant:
         """The plant that `type` and `options` name."""

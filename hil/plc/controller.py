@@ -45,6 +45,7 @@ class Controller:
     def __init__(self, bench: Bench, actuators: Mapping[str, Tag], start: Mapping[str, float]):
         """`start` holds the actuators' present values, where the process tells them."""
         self.auto = True
+        self._manual: set[str] = set()
         self.commands = {
             name: value if math.isfinite(value := start.get(name, math.nan)) else tag.safe
             for name, tag in actuators.items()
@@ -63,9 +64,23 @@ class Controller:
         self.setpoints[name] = value
 
     def set_auto(self, auto: bool) -> None:
+        """Switches every actuator at once."""
         self.auto = auto
-        if not auto:
-            for *_, loop in self._loops:
+        for output in self.commands:
+            self._switch(output, manual=not auto)
+
+    def set_manual(self, output: str, manual: bool) -> None:
+        """Switches one actuator. `auto` then says whether any is left in automatic."""
+        self._switch(output, manual)
+        self.auto = len(self._manual) < len(self.commands)
+
+    def in_manual(self, output: str) -> bool:
+        return output in self._manual
+
+    def _switch(self, output: str, manual: bool) -> None:
+        self._manual = self._manual | {output} if manual else self._manual - {output}
+        for *_, driven, loop in self._loops:
+            if manual and driven == output:
                 loop.to_manual()
 
     def step(
@@ -75,10 +90,10 @@ class Controller:
         commands = self.commands
         for name, programme in self._programmes.items():
             self.setpoints[name] = programme.at(time)
-        if self.auto:
-            for name, programme in self._open_loop.items():
+        for name, programme in self._open_loop.items():
+            if name not in self._manual:
                 commands[name] = programme.at(time)
-            for sensor, setpoint, output, loop in self._loops:
-                if output not in forced:
-                    wanted = self.setpoints[setpoint]
-                    commands[output] = loop.step(wanted, readings[sensor], commands[output], dt)
+        for sensor, setpoint, output, loop in self._loops:
+            if output not in forced and output not in self._manual:
+                wanted = self.setpoints[setpoint]
+                commands[output] = loop.step(wanted, readings[sensor], commands[output], dt)

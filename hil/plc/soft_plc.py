@@ -6,7 +6,7 @@ import math
 import threading
 from array import array
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from drivers import Link, Quality, Sample, Tag, WriteRefused
 from hil.config.bench import Bench
@@ -27,6 +27,8 @@ class Scan:
     faults: ActiveFaults
     truth: Mapping[str, float]
     tripped: tuple[str, ...] = ()
+    outputs: Mapping[str, float] = field(default_factory=dict)
+    """What the process was really given."""
 
 
 class Channel(Link):
@@ -91,6 +93,14 @@ class SoftPlc:
         with self._lock:
             self._injector.schedule(fault)
 
+    def set_manual(self, output: str, manual: bool) -> None:
+        """Takes one actuator out of automatic control, or gives it back."""
+        with self._lock:
+            self._controller.set_manual(output, manual)
+
+    def in_manual(self, output: str) -> bool:
+        return self._controller.in_manual(output)
+
     def scan(self, time: float) -> Scan:
         raw = self._process.read()
         with self._lock:  # never held over the wire, so that a slow device stalls no client
@@ -106,7 +116,7 @@ class SoftPlc:
             self._image = image = self._compose(time, readings, forced, raw)
             outputs = self._outputs(image, faults, forced)
             truth = {name: raw.values[name] for name in self._truths}
-            self.last = scan = Scan(image, faults, truth, self._interlocks.latched)
+            self.last = scan = Scan(image, faults, truth, self._interlocks.latched, outputs)
             self._switched = {}
         if outputs:
             self._process.write(outputs)
@@ -146,7 +156,7 @@ class SoftPlc:
         controller = self._controller
         with self._lock:
             for name in values:
-                if name in self._driven and values.get("auto", controller.auto):
+                if name in self._driven and values.get("auto", not controller.in_manual(name)):
                     raise WriteRefused(f"{name} is under automatic control; write auto = 0 first")
             shown = {}
             for name, value in values.items():

@@ -23,6 +23,7 @@ def write_report(recording: Recording, result: Result) -> None:
         tables=summary.tables(result),
         timeline=timeline(recording, result),
         timing=summary.timing(result),
+        notes=recording.document.get("notes", []),
         versions=recording.document.get("versions", {}),
     )
     replace_file(result.report, page)
