@@ -10,6 +10,10 @@ from typing import Any
 from plants.model import Fault, Input, Output, Parameter, Plant, State
 
 FULL = 10.0
+RIM = 10.1
+"""The lower tank overflows just beyond the sensor's range."""
+WETTING = 1.0
+"""How fast the film on the sensor follows a level that drags it along, per second."""
 WEIR = 0.5
 """How fast water above the upper rim runs off, per second."""
 LAMINAR_HEAD = 0.01
@@ -20,18 +24,25 @@ def velocity(head: float) -> float:
     return max(head, 0.0) / math.sqrt(max(head, LAMINAR_HEAD))
 
 
-def dynamics(x: Any, u: Any, p: Any) -> tuple[float, float]:
+def dynamics(x: Any, u: Any, p: Any) -> tuple[float, float, float]:
     pumped = p.pump * max(u.u - p.dead_zone, 0.0)
     jet = velocity(x.upper)
     between = p.upper_outlet * (1 - p.plug_upper) * jet
     overflow = WEIR * max(x.upper - FULL, 0.0)
     # The lower tank drains the slower, the harder the jet from above falls into it.
     choked = max(1 - p.choke * jet / math.sqrt(FULL), 0.0)
-    drained = p.lower_outlet * (1 - p.plug_lower) * choked * velocity(x.y - p.empty)
+    drained = p.lower_outlet * (1 - p.plug_lower) * choked * velocity(x.lower - p.empty)
+    gap = x.lower - x.film
     return (
         pumped - between - overflow - p.leak_upper * jet,
         p.area_ratio * (between + p.spill * overflow) - drained,
+        WETTING * (gap - min(max(gap, -p.backlash), p.backlash)),
     )
+
+
+def reading(x: Any, u: Any, p: Any) -> float:
+    """The sensor partly follows a film of water, which stays put when the level turns round."""
+    return float(x.lower + p.cling * (x.film - x.lower))
 
 
 def cascaded_tanks() -> Plant:
@@ -40,7 +51,8 @@ def cascaded_tanks() -> Plant:
         name="cascaded-tanks",
         states=[
             State("upper", "V", 0, 1.2 * FULL, initial=5.0, disturbance=0.02),
-            State("y", "V", 0, FULL, initial=5.0, disturbance=0.01),
+            State("lower", "V", 0, RIM, initial=5.0, disturbance=0.01),
+            State("film", "V", 0, RIM, initial=5.0, disturbance=0.01),
         ],
         inputs=[Input("u", "V", 0, 10, nominal=2.8, description="Pump voltage")],
         outputs=[Output("y", "V", 0, FULL, noise=0.02, description="Level in the lower tank")],
@@ -53,6 +65,8 @@ def cascaded_tanks() -> Plant:
             Parameter("spill", "", 0, 1, value=0.8, description="Share of overflow caught below"),
             Parameter("choke", "", 0, 1, value=0.4, description="Outflow lost under a full jet"),
             Parameter("empty", "V", -FULL, FULL, value=1.0, description="Reading with no head"),
+            Parameter("backlash", "V", 0, 1, value=0.2, description="Play of the film"),
+            Parameter("cling", "", 0, 1, value=0.5, description="The film's share in the reading"),
         ],
         faults=[
             Fault("leak_upper", "√V/s", 0, 0.1, typical=0.01, description="Leak in the upper tank"),
@@ -61,4 +75,5 @@ def cascaded_tanks() -> Plant:
             Fault("bias_y", "V", -FULL, FULL, typical=1.0, description="Bias on y"),
         ],
         dynamics=dynamics,
+        measure=reading,
     )

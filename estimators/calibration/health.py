@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from estimators.calibration import priors
 from estimators.calibration.fitting import Fit
-from estimators.calibration.predictor import Errors, Predictor
+from estimators.calibration.predictor import Predictor, undisturbed
 from estimators.calibration.record import Record
 from estimators.calibration.search import Search, Unknown, correlation_time
 from estimators.calibration.validation import starting_values
@@ -22,6 +23,8 @@ MATERIAL = 0.1
 """The share of a fault's typical size that matters."""
 ONSETS = 40
 STRETCHES = 8
+JUMP, SIDE = 10.0, 5
+"""A jump is this many sd between the medians of this many rows on either side."""
 
 
 def health_warnings(result: Fit, record: Record) -> list[str]:
@@ -40,9 +43,14 @@ def health_warnings(result: Fit, record: Record) -> list[str]:
     ]
     of_fit, of_faults = Search(predictor, fitted, values), Search(predictor, faults, values)
     warnings = [*_fault(of_fit, of_faults), *_surprises(result)]
+    simulated, _ = predictor.predict(undisturbed(values))
+    simulated[record.held_commands()[1] | np.isnan(record.u).any(axis=1)] = np.nan
     for i, sensor in enumerate(plant.outputs):
-        errors = Errors(of_fit.errors.error[:, i], of_fit.errors.variance[:, i])
-        warnings += list(_sensor_trouble(sensor, record.time, record.y[:, i], errors))[:1]
+        troubles = [
+            *_sensor_trouble(sensor, record.time, record.y[:, i], of_fit.errors.standardised[:, i]),
+            *_jump(sensor, record.time, record.y[:, i], simulated[:, i]),
+        ]
+        warnings += troubles[:1]
     return warnings
 
 
@@ -88,13 +96,13 @@ def _surprises(result: Fit) -> Iterator[str]:
             )
 
 
-def _sensor_trouble(sensor: Output, time: Array, readings: Array, errors: Errors) -> Iterator[str]:
+def _sensor_trouble(sensor: Output, time: Array, readings: Array, errors: Array) -> Iterator[str]:
     """What is wrong with one sensor, the worst first."""
     read = ~np.isnan(readings)
     if read.sum() < 2 * STRETCHES:
         yield f"{sensor.name} has {read.sum()} readings"
         return
-    time, readings, size = time[read], readings[read], np.abs(errors.standardised[read])
+    time, readings, size = time[read], readings[read], np.abs(errors[read])
     inside = (readings != sensor.low) & (readings != sensor.high)
     if not np.ptp(readings):
         yield f"{sensor.name} reads {readings[0]:g} throughout"
@@ -115,3 +123,24 @@ def _sensor_trouble(sensor: Output, time: Array, readings: Array, errors: Errors
         if max(levels) > 3 * min(levels):
             when = np.array_split(time[inside], STRETCHES)[np.argmax(levels)].mean()
             yield f"{sensor.name} is far noisier around {when:.0f} s than at other times"
+
+
+def _jump(sensor: Output, time: Array, readings: Array, simulated: Array) -> Iterator[str]:
+    """A lasting step that the model does not make. The fit shrugs one off as a single outlier."""
+    if len(time) < 10 * SIDE:
+        return
+
+    def steps_in(signal: Array) -> Array:
+        medians = np.median(sliding_window_view(signal, SIDE), axis=1)
+        return np.asarray(medians[SIDE:] - medians[:-SIDE])
+
+    steps = steps_in(readings - simulated)
+    sizes = np.abs(steps[~np.isnan(steps)])
+    if not sizes.size:
+        return
+    usual = max(1.4826 * np.median(sizes), priors.roughness(readings))
+    steps = np.where(np.abs(steps) > np.abs(steps_in(simulated)), steps, 0.0)
+    at = np.argmax(np.abs(steps))
+    if abs(steps[at]) > JUMP * usual:
+        size = f"{steps[at]:+.2g} {sensor.unit}".rstrip()
+        yield f"{sensor.name} jumps by {size} at about {time[at + SIDE]:.0f} s"

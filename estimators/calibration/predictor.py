@@ -76,15 +76,8 @@ class Predictor:
         values |= {("colour", y.name): 0.0 for y in plant.outputs}
         values |= {("disturbance", x.name): x.disturbance for x in plant.states}
         self._set_parameters(values)
-        state, own = self._model.initial_state(self._commands[0]), len(plant.states)
         first = np.array([_first_reading(column) for column in self.record.y.T])
-
-        def misfit(guess: Array) -> Array:
-            readings = self._model.observe(np.append(guess, state[own:]), self._commands[0])
-            return np.nan_to_num(readings - first)
-
-        low, high = np.array([[x.low, x.high] for x in plant.states], dtype=float).T
-        matched = newton(misfit, state[:own], low, high)
+        matched = state_reading(self._model, first, self._commands[0])
         return values | {("initial", x.name): matched[i] for i, x in enumerate(plant.states)}
 
     def predict(self, values: Mapping[Key, float]) -> tuple[Array, Array]:
@@ -131,6 +124,18 @@ class Predictor:
     def _diagonal(self, sds: list[float]) -> Array:
         actuators = len(self._model.state_names) - len(sds)
         return np.diag(np.square([*sds, *[0.0] * actuators], dtype=float))
+
+
+def state_reading(model: Model, y: Array, u: Array) -> Array:
+    """A state near the plant's initial one that gives the readings `y`, NaN where unknown."""
+    state, own = model.initial_state(u), len(model.plant.states)
+
+    def misfit(guess: Array) -> Array:
+        return np.nan_to_num(model.observe(np.append(guess, state[own:]), u) - y)
+
+    low, high = np.array([[x.low, x.high] for x in model.plant.states], dtype=float).T
+    state[:own] = newton(misfit, state[:own], low, high)
+    return state
 
 
 def undisturbed(values: Values) -> Values:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from estimators.calibration.predictor import Values, reach
+from estimators.calibration.predictor import Key, Values, reach
 from estimators.calibration.record import Record
 from estimators.calibration.search import Unknown
 from estimators.errors import EstimationError
@@ -54,15 +54,22 @@ def disturbance_priors(plant: Plant, record: Record) -> list[Unknown]:
     return priors
 
 
-def _noise_prior(sensor: Output, column: Array) -> Unknown:
-    """Centred on the roughness of the readings, and no lower than their rounding."""
+def roughness(column: Array) -> float:
+    """The noise that the readings' second differences show, and no less than their rounding."""
     readings = column[~np.isnan(column)]
-    levels = np.unique(readings)
-    if len(levels) < 2 or len(readings) < 3:  # Nothing to go by: keep what the plant states.
-        stated = sensor.noise or 1e-3 * (np.abs(levels).max(initial=0) or 1.0)
-        return Unknown(("noise", sensor.name), stated, STATED, stated, 1e3 * stated)
-    spread = float(np.ptp(levels))
-    rounding = max(np.diff(levels).min() / math.sqrt(12), 1e-6 * spread)
-    roughness = 1.4826 * np.median(np.abs(np.diff(readings, 2))) / math.sqrt(6)
-    mean = float(max(roughness, rounding))
-    return Unknown(("noise", sensor.name), mean, STATED, float(rounding), 10 * spread)
+    bends = np.abs(np.diff(readings, 2))
+    return max(1.4826 * float(np.median(bends)) / math.sqrt(6), _rounding(readings))
+
+
+def _rounding(readings: Array) -> float:
+    steps = np.diff(np.unique(readings))
+    return float(max(steps.min() / math.sqrt(12), 1e-6 * steps.sum())) if steps.size else 0.0
+
+
+def _noise_prior(sensor: Output, column: Array) -> Unknown:
+    key: Key = ("noise", sensor.name)
+    readings = column[~np.isnan(column)]
+    if len(readings) < 3 or not np.ptp(readings):  # Nothing to go by: keep what the plant states.
+        stated = sensor.noise or 1e-3 * (np.abs(readings).max(initial=0) or 1.0)
+        return Unknown(key, stated, STATED, stated, 1e3 * stated)
+    return Unknown(key, roughness(readings), STATED, _rounding(readings), 10 * np.ptp(readings))

@@ -12,7 +12,7 @@ from estimators.calibration.predictor import Errors, Key, Predictor, Values
 from estimators.errors import EstimationError
 from plants.model import Array
 
-NUDGE = 1e-4
+NUDGE = 1e-3
 SETTLED = 0.02
 """A gain in log probability below this ends the search: it is a fifth of one sd."""
 MOST_STEPS = 60

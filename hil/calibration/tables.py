@@ -1,0 +1,99 @@
+"""A calibration's summary in words and tables, for the terminal and the report alike."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from hil.report.summary import Table
+
+
+def tables(summary: dict[str, Any]) -> list[Table]:
+    parameters = [
+        [name, _spread(p["value"], p["sd"]), p["unit"], _spread(p["prior"], p["prior_sd"]), _say(p)]
+        for name, p in summary["parameters"].items()
+    ]
+    noise = [
+        [
+            f"noise on {name}",
+            _spread(y["value"], y["sd"]),
+            y["unit"],
+            _short(y["prior"]),
+            _colour(y),
+        ]
+        for name, y in summary["noise"].items()
+    ]
+    noise += [
+        [
+            f"disturbance of {name}",
+            _short(x["value"]),
+            f"{x['unit']}/√s",
+            _short(x["prior"]),
+            "upper limit",
+        ]
+        for name, x in summary["disturbance"].items()
+    ]
+    noise += [
+        [f"threshold of {name}", f"{value:g}", "", "", "no alarm on this log"]
+        for name, value in summary["thresholds"].items()
+    ]
+    errors = [
+        [name, y["unit"], _change(y, "prediction_rmse"), _change(y, "simulation_rmse")]
+        for name, y in summary["held_back"]["sensors"].items()
+    ]
+    headers = ["Name", "Value ± sd", "Unit", "Before", "Remark"]
+    held = f"RMSE on the rows held back, from {summary['held_back']['start']:g} s: before → after"
+    found = [
+        Table("Parameters", headers, parameters),
+        Table("Noise and thresholds", headers, noise),
+        Table(held, ["Sensor", "Unit", "One step ahead", "From the commands alone"], errors),
+    ]
+    return [table for table in found if table.rows]
+
+
+def remarks(summary: dict[str, Any]) -> list[str]:
+    """What the reader should know beside any warning."""
+    lines = [f"{note[0].upper()}{note[1:].rstrip('.')}." for note in summary["notes"]]
+    if summary["undetermined"]:
+        lines.append(
+            f"This log cannot determine {', '.join(summary['undetermined'])}. Their uncertainty "
+            "stays in the bench. To narrow it, record for longer and over a wider range."
+        )
+    return lines
+
+
+def warning(summary: dict[str, Any]) -> str:
+    """Why the log does not look healthy, or nothing."""
+    if summary["healthy"]:
+        return ""
+    return (
+        f"The log does not look healthy: {'; '.join(summary['warnings'])}. A bench calibrated on a "
+        "fault takes it for normal and misses others. Check the rig, and record again."
+    )
+
+
+def _say(parameter: dict[str, Any]) -> str:
+    verdict = [] if parameter["determined"] else ["not determined"]
+    ties = [f"trades with {', '.join(parameter['tied_to'])}"] if parameter["tied_to"] else []
+    return "; ".join(verdict + ties)
+
+
+def _colour(noise: dict[str, Any]) -> str:
+    correlation = noise["correlation"]
+    return f"raised for its correlation of {correlation:.2f}" if correlation > 0.1 else ""
+
+
+def _spread(value: float, sd: float) -> str:
+    """Both to the sd's second digit."""
+    decimals = max(0, 1 - math.floor(math.log10(sd)))
+    if decimals > 8 or sd > 1e6:
+        return f"{value:.5g} ± {sd:.2g}"
+    return f"{value:z.{decimals}f} ± {sd:.{decimals}f}"
+
+
+def _change(errors: dict[str, Any], kind: str) -> str:
+    return f"{_short(errors[f'{kind}_before'])} → {_short(errors[kind])}"
+
+
+def _short(value: float) -> str:
+    return f"{value:.3g}" if math.isfinite(value) else "–"
