@@ -1,6 +1,8 @@
 """Fault detection and isolation from a plant's model."""
 
+from estimators.isolation.bank.bank import Trust
 from estimators.isolation.diagnoser import Diagnoser
+from estimators.isolation.threshold import healthy_threshold
 from estimators.isolation.verdict import Verdict
 
-__all__ = ["Diagnoser", "Verdict"]
+__all__ = ["Diagnoser", "Trust", "Verdict", "healthy_threshold"]

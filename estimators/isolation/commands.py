@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class CommandHistory:
         self._frame = frame
         self.latest = np.array([u.nominal for u in frame.plant.inputs], dtype=float)
         self.lost = False
+        self.forced: Collection[str] = ()
         self._certain = np.zeros(self.latest.size)
         self._doubt = self._certain
         self._restlessness = np.zeros(self.latest.size)
@@ -47,10 +48,12 @@ class CommandHistory:
         elif unseen:
             held, doubt = self._between(held, doubt, unseen / (unseen + 1))
         steps = min(unseen + 1, LONGEST) if frame.plant.discrete else 1
-        last = Scan(dt / steps, held, doubt, readings, blind)
+        last = Scan(dt / steps, held, doubt, readings, blind, self.forced)
         if steps == 1:
             return [last]
-        unread = Scan(last.dt, held, doubt * math.sqrt(steps), readings * math.nan, blind)
+        unread = Scan(
+            last.dt, held, doubt * math.sqrt(steps), readings * math.nan, blind, self.forced
+        )
         return [unread] * (steps - 1) + [last]
 
     def _between(self, held: Array, doubt: Array, unseen_share: float) -> tuple[Array, Array]:

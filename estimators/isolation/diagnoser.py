@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -80,11 +80,13 @@ class Diagnoser:
         readings: Sequence[float] | Array,
         *,
         unseen: int | None = None,
+        forced: Collection[str] = (),
     ) -> Verdict:
         """Takes the readings at `time`, NaN if missing, and the commands that hold from then on.
 
         `unseen` is how many times the commands may have changed since the last step; by default,
-        once for each period that was skipped. A time that is not later than the last is ignored.
+        once for each period that was skipped. `forced` names the actuators that an interlock holds
+        from now on. A time that is not later than the last is ignored.
         """
         if len(commands) != len(self.plant.inputs) or len(readings) != len(self._instruments):
             model = self._frame.model
@@ -105,6 +107,7 @@ class Diagnoser:
             first = self._commands.start(commands, usable)
             if np.isfinite(usable).any():
                 bank.start(first)
+        self._commands.forced = forced
         self.verdict = self._judge()
         return self.verdict
 

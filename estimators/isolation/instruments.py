@@ -6,7 +6,11 @@ import math
 
 from plants.model import Output
 
-DEAD_AFTER = 3
+# Each missing reading adds 1 to a count and each other takes a little off, so that a few gaps pass.
+DEAD_AT = 3.0
+FORGIVEN = 0.1
+REVIVAL_COST = 9.0
+"""A sensor is back once a run of readings is this many nats too long for its rate of loss."""
 STUCK_COST = 19.0
 """A run of equal readings is a fault once it is this many nats too long for chance."""
 SUSPECT_COST = 3.0
@@ -21,32 +25,51 @@ class Instrument:
     """
 
     def __init__(self, sensor: Output) -> None:
-        self.fault = ""
+        self._dead = self._stuck = False
         self._sensor = sensor
         self._last, self._rising = math.nan, False
         self._turns = self._repeats = self._cost = 0.0
-        self._run = self._missing = 0
+        self._missing = 0.0
+        self._run = self._lost = self._kept = self._in_a_row = 0
+
+    @property
+    def fault(self) -> str:
+        kind = "dropout" if self._dead else "stuck" if self._stuck else ""
+        return kind and f"{kind}_{self._sensor.name}"
 
     def screen(self, reading: float) -> float:
         """The reading, or NaN if no filter should use it."""
         if not abs(reading) < 1e30:
-            self._missing += 1
-            if self._missing >= DEAD_AFTER:
-                self.fault = f"dropout_{self._sensor.name}"
+            self._miss()
             return math.nan
-        self._missing, self.fault = 0, ""
+        if self._missing:
+            self._recover()
         if reading == self._last:
             return self._repeated(reading)
         if self._run:
             if self._cost < STUCK_COST:
                 self._repeats += self._run
-            self._run, self._cost = 0, 0.0
+            self._run, self._cost, self._stuck = 0, 0.0, False
         rising = reading > self._last
         self._turns += rising != self._rising
         self._last, self._rising = reading, rising
         if self._turns > MEMORY:
             self._turns, self._repeats = self._turns / 2, self._repeats / 2
         return reading
+
+    def _miss(self) -> None:
+        self._missing += 1
+        self._dead |= self._missing >= DEAD_AT
+        self._lost, self._kept, self._in_a_row = self._lost + 1, self._kept + self._in_a_row, 0
+
+    def _recover(self) -> None:
+        self._in_a_row += 1
+        if not self._dead:
+            self._missing = max(self._missing - FORGIVEN, 0.0)
+        elif self._in_a_row * math.log1p(self._lost / (self._kept + 0.5)) > REVIVAL_COST:
+            self._dead, self._missing = False, 0.0
+        if not self._missing:
+            self._lost = self._kept = self._in_a_row = 0
 
     def _repeated(self, reading: float) -> float:
         slack = 1e-3 * self._sensor.span if math.isfinite(self._sensor.span) else 0.0
@@ -56,6 +79,5 @@ class Instrument:
         if self._turns > self._repeats + 3:
             repeats = self._repeats + self._run
             self._cost -= math.log(repeats / (repeats + self._turns))
-        if self._cost >= STUCK_COST:
-            self.fault = f"stuck_{self._sensor.name}"
+        self._stuck = self._cost >= STUCK_COST
         return math.nan if self._cost > SUSPECT_COST else reading

@@ -60,14 +60,16 @@ class Shortlist:
         for track in tracks:
             said, share = track.explanation, math.exp(track.score - top)
             blames_model = said.loose or said.early
-            faults = _UNNAMED if blames_model or said.agility else track.faults
+            faults = _UNNAMED if blames_model or said.pushed else track.faults
             odds[faults] = odds.get(faults, 0.0) + share
             self.best.setdefault(faults, track)
             wrong_model += share * blames_model
         total = sum(odds.values())
         self.probabilities = {faults: share / total for faults, share in odds.items()}
         healthy = odds.pop(_NONE, 0.0) / total
-        if healthy > (CLEAR_ABOVE if self.candidates else ALARM_BELOW):
+        baffled = self.candidates == [_UNNAMED]
+        enough = 1 - RULED_OUT_BELOW if baffled else CLEAR_ABOVE if self.candidates else ALARM_BELOW
+        if healthy > enough or not odds:
             self.clear()
             return
         ranked = sorted(odds, key=odds.__getitem__, reverse=True)
@@ -77,7 +79,7 @@ class Shortlist:
             doubt = RULED_OUT_BELOW
         self.mismatched = wrong_model > doubt * sum(odds.values())
         unnamed = odds.get(_UNNAMED, 0.0) / odds[ranked[0]]
-        if self.mismatched or unnamed >= (0.1 if self.candidates == [_UNNAMED] else 1.0):
+        if self.mismatched or unnamed >= (RULED_OUT_BELOW if baffled else 1.0):
             self.candidates = [_UNNAMED]
         else:
             self.candidates = self._not_ruled_out([f for f in ranked if f != _UNNAMED], odds)

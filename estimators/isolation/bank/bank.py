@@ -45,8 +45,8 @@ class Bank:
     """The tracks that are alive, likeliest first, and the watches on the best of them.
 
     If the frame has loose parameters, one more track says that the model was never right. It is
-    judged by its best fit, as in a likelihood ratio test, at a fixed price. On an untried model, trouble
-    that may date from the first sample is marked `early`.
+    judged by its best fit, as in a likelihood ratio test, at a fixed price. On an untried model,
+    trouble that may date from the first sample is marked `early`.
     """
 
     def __init__(self, frame: Frame, max_faults: int, trust: Trust) -> None:
@@ -101,6 +101,18 @@ class Bank:
 
     def step(self, scan: Scan) -> None:
         """Takes a scan. If it leaves no track with finite numbers, `tracks` is empty."""
+        fired = self.follow(scan)
+        if len(self.tracks) > 1:
+            self.tracks.sort(key=_score, reverse=True)
+        if fired and (ready := self._ready()):
+            self.branch(ready, scan.commands)
+        elif self.count % REVIEW_EVERY == 0 or self.tracks[0].score == -math.inf:
+            self._review()
+        elif len(self.tracks) > 1:
+            self._assign_watches()
+
+    def follow(self, scan: Scan) -> bool:
+        """Steps every filter and watch, and says whether any watch has fired."""
         self.count += 1
         if scan.blind:
             self._settled_at = self.count + SETTLING
@@ -113,14 +125,7 @@ class Bank:
             if settling and watch.track.channels[kernels.STREAK].any():
                 watch.clear()
             fired |= watch.odds > FIRES
-        if len(self.tracks) > 1:
-            self.tracks.sort(key=_score, reverse=True)
-        if fired and not settling and (ready := self._ready()):
-            self.branch(ready, scan.commands)
-        elif self.count % REVIEW_EVERY == 0 or self.tracks[0].score == -math.inf:
-            self._review()
-        elif len(self.tracks) > 1:
-            self._assign_watches()
+        return fired and not settling
 
     def _ready(self) -> list[Watch]:
         """The watches to act on. Rivals see a change at nearly the same time, and go together."""
@@ -157,7 +162,7 @@ class Bank:
             if track.explanation.loose:
                 self._refund(track)
         if leader.score > -math.inf and (
-            not leader.explanation.agility or self.count % RETRY_EVERY == 0
+            not leader.explanation.pushed or self.count % RETRY_EVERY == 0
         ):
             self._simplify(leader)
         self._prune()
@@ -176,7 +181,7 @@ class Bank:
             rivals = (t.score for t in self.tracks if t.explanation == track.explanation)
             if track.score > max(rivals, default=-math.inf) + 3:
                 self.tracks.append(track)
-                if leader.explanation.agility:
+                if leader.explanation.pushed:
                     self.watches.append(self._watch(track))
 
     def _prune(self) -> None:
@@ -205,7 +210,7 @@ class Bank:
             said = track.explanation
             due = (rank < MAX_WATCHES - 2 and track.score > floor) or (said.loose and not loose)
             loose |= said.loose
-            if due and not said.agility and track not in watched:
+            if due and not said.pushed and track not in watched:
                 self.watches.append(self._watch(track))
         while len(self.watches) > MAX_WATCHES:
             spare = [w for w in self.watches if not w.track.explanation.loose] or self.watches

@@ -43,6 +43,11 @@ class Belief:
         mean = np.append(self.mean, np.zeros(len(new)))
         return Belief(self.explanation, self.weight, (*self.names, *new), mean, covariance)
 
+    def loosened(self, sd: Array) -> Belief:
+        """With further, independent errors in its first states."""
+        extra = np.pad(sd**2, (0, len(self.names) - sd.size))
+        return replace(self, covariance=self.covariance + np.diag(extra))
+
     def given_zero(self, name: str, prior_density: float) -> Belief:
         """Conditioned on a state being 0, and weighed by the Savage-Dickey ratio.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from estimators.isolation.bank import priors, watch
 from estimators.isolation.bank.belief import Belief, log_below, log_normal
-from estimators.isolation.bank.explanation import push_on, rate_of
+from estimators.isolation.bank.explanation import Explanation, push_on, rate_of
 from estimators.isolation.bank.frame import Frame
 from estimators.isolation.bank.track import Track
 from estimators.isolation.bank.watch import SLOTS, Change, Watch
@@ -63,15 +63,23 @@ def successors(seen: Watch, commands: Array, max_faults: int, starting: bool) ->
             found += _sticking(seen.track.frame, child, changes, commands)
     found += _noise_changes(seen, parent)
     if changed:
-        found += _unknowns(seen.track.frame, parent, max(changed, key=lambda b: b.weight))
-    return [belief for belief in found if len(belief.explanation.names) <= max_faults]
+        found += _unknowns(seen, parent, max(changed, key=lambda b: b.weight))
+    return [belief for belief in found if _admissible(belief.explanation, max_faults)]
+
+
+def _admissible(said: Explanation, max_faults: int) -> bool:
+    stuck = {fault.replace("stuck_", "offset_") for fault in said.faults if "stuck_" in fault}
+    return len(said.names) <= max_faults and not stuck & said.faults
 
 
 def simplifications(track: Track) -> Iterator[Belief]:
     """The same belief without each part that has come to nothing."""
     frame, belief, said = track.frame, track.belief, track.explanation
-    if said.agility:
-        yield belief.meaning(replace(said, agility=0.0).absolved(), priors.UNKNOWN)
+    if said.pushed:
+        calm = belief.loosened(frame.resolution)
+        yield calm.meaning(replace(said, pushed=(), agility=0.0).absolved(), priors.UNKNOWN)
+        if said.names:
+            yield calm.meaning(Explanation(loose=said.loose), priors.UNKNOWN)
         return
     for fault in sorted(said.faults & frame.faults.keys()):
         typical = frame.faults[fault].typical
@@ -182,7 +190,7 @@ def _sticking(
         if [change.fault for change in changes] != [offset]:
             continue
         if stuck in said.faults:
-            yield child.meaning(said.without(stuck).without(offset))
+            yield child.loosened(frame.resolution).meaning(said.without(stuck).without(offset))
             continue
         i = child.names.index(offset)
         mean, covariance = child.mean.copy(), child.covariance.copy()
@@ -206,13 +214,17 @@ def _noise_changes(seen: Watch, parent: Belief) -> Iterator[Belief]:
             yield parent.meaning(toggled, priors.NOISE - gained)
 
 
-def _unknowns(frame: Frame, parent: Belief, best: Belief) -> Iterator[Belief]:
-    """The parent, pushed about by something that so far looks like the best named change."""
-    pushes = zip(frame.states, frame.resolution / frame.period, strict=False)
-    pushed = best.extended({push_on(state): (push / 2) ** 2 for state, push in pushes})
-    for agility in priors.AGILITIES:
-        said = replace(parent.explanation, agility=agility, early=best.explanation.early)
-        yield pushed.meaning(said, priors.UNKNOWN)
+def _unknowns(seen: Watch, parent: Belief, best: Belief) -> Iterator[Belief]:
+    """The parent, with the state that strayed most, or every state, pushed about by something."""
+    frame = seen.track.frame
+    resolution = frame.resolution
+    for pushed in sorted({(seen.strayed_most(),), tuple(range(resolution.size))}):
+        pushes = {push_on(frame.states[i]): (resolution[i] / frame.period / 2) ** 2 for i in pushed}
+        strayed = 3 * resolution * np.isin(range(resolution.size), pushed)
+        belief = replace(parent, weight=best.weight).loosened(strayed).extended(pushes)
+        for agility in priors.AGILITIES:
+            said = replace(parent.explanation, pushed=pushed, agility=agility)
+            yield belief.meaning(replace(said, early=best.explanation.early), priors.UNKNOWN)
 
 
 def _rate(frame: Frame, size: float) -> float:

@@ -15,8 +15,10 @@ class Explanation:
     """Those of `faults` whose size is drifting."""
     noisy: frozenset[str] = frozenset()
     """Sensors that have turned noisy."""
+    pushed: tuple[int, ...] = ()
+    """The states that something unknown pushes about."""
     agility: float = 0.0
-    """If above 0, something unknown pushes the states about, changing this fast."""
+    """How fast those pushes change."""
     loose: bool = False
     """The model's parameters and noise levels were never right."""
     early: bool = False
@@ -32,12 +34,12 @@ class Explanation:
 
     def absolved(self) -> Explanation:
         """No longer `early` once nothing is wrong, since the model then fits."""
-        return self if self.names or self.agility else replace(self, early=False)
+        return self if self.names or self.pushed else replace(self, early=False)
 
     def includes(self, other: Explanation) -> bool:
         """Whether this claims all that `other` does."""
         return (
-            (self.loose, self.agility) == (other.loose, other.agility)
+            (self.loose, self.pushed, self.agility) == (other.loose, other.pushed, other.agility)
             and self.names >= other.names
             and self.ramps >= other.ramps
         )

@@ -23,12 +23,12 @@ from plants.model.kernels import (
 PLACE, FEEDS = range(2)
 REST, NUDGE, CEILING = range(3)
 # The rows of `channels`, which has a column for each sensor.
-NOMINAL, LOW, HIGH, NOISE, LEAST, AVERAGED, STREAK, INNOVATION, SPREAD, SCORE = range(10)
+NOMINAL, LOW, HIGH, NOISE, LEAST, AVERAGED, STREAK, INNOVATION, EXPLAINED, SPREAD, SCORE = range(11)
 
 OUTLIER_SHARE = 0.01
 OUTLIER_WIDTH = 5.0
 LONGEST_AVERAGE = 1000.0
-NEAR_LIMIT = 4.0
+NEAR_LIMIT = 2.0
 
 
 @kernel
@@ -101,8 +101,10 @@ def predict(
         for k in range(n):
             if wiring[FEEDS, k] >= 0:
                 transition[i, k] = transition[i, wiring[FEEDS, k]] * dt + (i == k)
+            elif i < order and wiring[PLACE, k] >= 0:
+                transition[i, k] = slopes[i, wiring[PLACE, k]]
             else:
-                transition[i, k] = slopes[i, wiring[PLACE, k]] if i < order else i == k
+                transition[i, k] = i == k
     propagate(covariance, transition, disturbance, dt)
     for j in range(u.size):
         if doubt[j] > 0:
@@ -158,17 +160,20 @@ def correct(
         for k in range(n):
             if wiring[PLACE, k] >= 0:
                 explained += slopes[j, wiring[PLACE, k]] * cross[k]
-        spread, nominal = explained + channels[NOISE, j], channels[NOMINAL, j]
         for i in range(u.size):
-            spread += (2 * slopes[j, order + i] * doubt[i]) ** 2
+            explained += (2 * slopes[j, order + i] * doubt[i]) ** 2
+        spread, nominal = explained + channels[NOISE, j], channels[NOMINAL, j]
         innovation = y[j] - expected
-        channels[INNOVATION, j], channels[SPREAD, j] = math.nan, spread
+        channels[INNOVATION, j] = math.nan
+        channels[EXPLAINED, j], channels[SPREAD, j] = explained, spread
         if not math.isfinite(y[j]):
             continue
         # At the end of its range a sensor clips its noise, and says only "this far or further".
         margin = NEAR_LIMIT * math.sqrt(nominal)
         low, high = channels[LOW, j] + margin, channels[HIGH, j] - margin
-        if (y[j] < low and expected < low) or (y[j] > high and expected > high):
+        emptied = expected < low and channels[LOW, j] - margin < y[j] < low + 2 * margin
+        filled = expected > high and high - 2 * margin < y[j] < channels[HIGH, j] + margin
+        if (emptied or filled) and (explained < nominal or abs(innovation) > margin):
             total -= 0.5
             continue
         normal = normal_score(innovation, spread, nominal)

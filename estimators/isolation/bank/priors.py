@@ -19,7 +19,7 @@ NOISE = 16.0
 
 UPKEEP = 0.002
 """For each fault and sample, so that a fault which explains nothing fades away."""
-UNKNOWN_UPKEEP = 0.03
+UNKNOWN_UPKEEP = 0.01
 """For each sample, so that a named fault wins even if it fits a little worse."""
 
 RAMP_SAMPLES = 100
@@ -27,5 +27,5 @@ RAMP_SAMPLES = 100
 TYPICAL_GAIN = 0.1
 NOISY = (2.5**2, 10.0**2)
 """The least and a typical factor on the variance of a noisy sensor."""
-AGILITIES = (0.03, 0.3)
+AGILITIES = (0.002, 0.05, 0.25)
 """How fast unknown disturbances may change, in radians a sample."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from estimators.isolation.bank import kernels, priors
 from estimators.isolation.bank.belief import Belief, log_below
 from estimators.isolation.bank.explanation import Explanation, error_in, push_on, rate_of
 from estimators.isolation.bank.frame import Frame
-from plants.model import Array
+from plants.model.kernels import Array, Layout
 
 
 @dataclass(slots=True)
@@ -24,6 +25,8 @@ class Scan:
     readings: Array
     blind: bool = False
     """Whether it ends a gap in the data, after which the plant may be anywhere."""
+    forced: Collection[str] = ()
+    """The actuators that an interlock held, whatever offset they have or wherever they stuck."""
 
 
 class Track:
@@ -38,7 +41,7 @@ class Track:
         self.allowance: float = parent.allowance if parent else 0.0
         """Added to the weight of a loose model; see `Bank`."""
         self.score = self.weight
-        self._upkeep = priors.UPKEEP * len(self.faults) + priors.UNKNOWN_UPKEEP * bool(said.agility)
+        self._upkeep = priors.UPKEEP * len(self.faults) + priors.UNKNOWN_UPKEEP * bool(said.pushed)
 
         places, feeds = _wire(frame, said)
         self.names = (*places, *feeds)
@@ -73,14 +76,16 @@ class Track:
     def step(self, scan: Scan, patience: int) -> None:
         """Takes a scan; sits out up to `patience` outliers in a row before it follows them."""
         model, table = self.frame.model, self.frame.table
-        u, doubt = scan.commands, scan.doubt
-        if self._obeyed is not None:
-            u, doubt = u * self._obeyed, doubt * self._obeyed
+        u, doubt, wiring, obeyed = scan.commands, scan.doubt, self.wiring, self._obeyed
+        if scan.forced:
+            wiring, obeyed = self._overruled(scan.forced)
+        if obeyed is not None:
+            u, doubt = u * obeyed, doubt * obeyed
         kernels.predict(
             model.layout,
             model.theta,
             table,
-            self.wiring,
+            wiring,
             self._moving,
             self.state,
             self.covariance,
@@ -95,7 +100,7 @@ class Track:
             model.layout,
             model.theta,
             table,
-            self.wiring,
+            wiring,
             self._seen,
             self.state,
             self.covariance,
@@ -109,6 +114,18 @@ class Track:
         )
         self.weight += likelihood - self._upkeep
         self.rescore()
+        for name in scan.forced:
+            place = self.frame.places[f"offset_{name}"]
+            self.motion[:, place] = self.reading[:, place] = 0.0
+
+    def _overruled(self, forced: Collection[str]) -> tuple[Layout, Array | None]:
+        """The wiring and the commands obeyed, while an interlock hides some actuators' faults."""
+        hidden = [f"{kind}_{name}" for name in forced for kind in ("offset", "stuck")]
+        wiring = self.wiring.copy()
+        wiring[kernels.PLACE, [name in hidden for name in self.names]] = -1
+        if self._obeyed is None:
+            return wiring, None
+        return wiring, np.maximum(self._obeyed, [u in forced for u in self.frame.model.input_names])
 
     def rescore(self) -> None:
         """`score` is the weight of the sizes that can be: no leak is negative. Never NaN."""
@@ -125,9 +142,11 @@ class Track:
         )
 
     def size(self, fault: str) -> float | None:
-        """The estimated size; for a noisy sensor, the sd that has been added."""
+        """The estimated size; for a noisy sensor, the sd that has been added. Stuck has none."""
+        if known := self.frame.faults.get(fault):
+            return float(min(max(self.state.item(self.names.index(fault)), known.low), known.high))
         if fault in self.explanation.faults:
-            return None if fault.startswith("stuck_") else self.state.item(self.names.index(fault))
+            return None
         j = self.frame.model.output_names.index(fault.removeprefix("noise_"))
         return math.sqrt(max(self.channels[kernels.NOISE, j] - self.frame.sensor_variance[j], 0))
 
@@ -141,16 +160,15 @@ def _wire(frame: Frame, said: Explanation) -> tuple[dict[str, int], dict[str, st
         # A stuck actuator takes no commands, and delivers its offset.
         places[fault] = frame.places.get(fault) or frame.places[fault.replace("stuck", "offset", 1)]
     feeds = {rate_of(fault): fault for fault in sorted(said.ramps)}
-    if said.agility:
-        feeds |= {push_on(name): name for name in frame.states[: len(frame.plant.states)]}
+    feeds |= {push_on(frame.states[i]): frame.states[i] for i in said.pushed}
     return places, feeds
 
 
 def _disturbance(frame: Frame, said: Explanation, size: int) -> Array:
     variances, own = np.zeros(size), frame.disturbance.size
     variances[:own] = frame.disturbance
-    if said.agility:
-        variances[-own:] = (said.agility**2 * frame.resolution) ** 2 / frame.period**3
+    for k, i in enumerate(said.pushed, size - len(said.pushed)):
+        variances[k] = (said.agility**2 * frame.resolution[i]) ** 2 / frame.period**3
     return np.diag(variances)
 
 

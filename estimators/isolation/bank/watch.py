@@ -15,8 +15,8 @@ import numpy as np
 
 from estimators.isolation.bank import priors
 from estimators.isolation.bank.kernels import (
+    EXPLAINED,
     INNOVATION,
-    NOISE,
     NOMINAL,
     PLACE,
     SCORE,
@@ -102,6 +102,19 @@ class Watch:
         )
         self.count += 1
 
+    def strayed_most(self) -> int:
+        """The state most to blame for the sensor that has strayed furthest from its prediction."""
+        track, frame = self.track, self.track.frame
+        match, information, handicap = self.sums.reshape(3, -1, SLOTS)
+        fit = np.nan_to_num(match**2 / (2 * information + 1e-300) - handicap).max(axis=1)
+        kinds = {
+            change.fault: kind for kind, change in enumerate(self.changes) if not change.drifts
+        }
+        sensor = np.argmax([fit[kinds[f"bias_{name}"]] for name in frame.model.output_names])
+        return int(
+            np.argmax(abs(track.reading[sensor, : frame.resolution.size]) * frame.resolution)
+        )
+
     @property
     def first_slot(self) -> int | None:
         """The slot of the oldest onset there has been, while it is still kept."""
@@ -185,7 +198,7 @@ def _follow(
             if gains[j, i] != 0:
                 _add(errors[i], -gains[j, i], signature)
         for level in range(noises.shape[1]):
-            other_spread = spread - channels[NOISE, j] + noises[VARIANCE, level, j]
+            other_spread = channels[EXPLAINED, j] + noises[VARIANCE, level, j]
             score = normal_score(innovation, other_spread, channels[NOMINAL, j])
             if score < -4:
                 score = max(score, outlier_score(innovation, other_spread, channels[NOMINAL, j]))

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated
 
 from pydantic import Field
 
-from drivers import InputError, Sample
-from estimators import EstimationError
-from estimators.isolation import Diagnoser
+from drivers import Sample
+from estimators.isolation import Diagnoser, Trust
 from hil.nodes.node import Context, Diagnosis, Node
 
 LINK_NOTE = "The link is not delivering fresh values, so nothing can be said about the plant."
@@ -31,22 +31,17 @@ class DiagnoserNode(Node):
         self._commands = [u.name for u in plant.inputs]
         self._readings = [y.name for y in plant.outputs]
         self._signals = [f"residual.{name}" for name in self._readings]
-        try:
-            self._diagnoser = Diagnoser(
-                plant,
-                context.period,
-                threshold=self._threshold,
-                trust="calibrated"
-                if context.calibrated
-                else "simulated"
-                if context.simulated
-                else "untried",
-                uncertain=context.uncertain,
-                correlation=self._correlation,
-                max_faults=self._max_faults,
-            )
-        except EstimationError as error:
-            raise InputError(f"the diagnoser cannot start: {error}") from error
+        self._safe = {u.name: u.safe for u in plant.inputs}
+        unfitted: Trust = "simulated" if context.simulated else "untried"
+        self._diagnoser = Diagnoser(
+            plant,
+            context.period,
+            threshold=self._threshold,
+            trust="calibrated" if context.calibrated else unfitted,
+            uncertain=context.uncertain,
+            correlation=self._correlation,
+            max_faults=self._max_faults,
+        )
         self._diagnoser.warm_up()
 
     def step(self, sample: Sample) -> Diagnosis:
@@ -67,6 +62,7 @@ class DiagnoserNode(Node):
             [sample.good(name) for name in self._commands],
             [sample.good(name) for name in self._readings],
             unseen=int(scan - last) - 1 if scan and last is not None and scan > last else None,
+            forced=self._forced(sample) if sample.values.get("tripped") else (),
         )
         return Diagnosis(
             verdict.alarm,
@@ -77,7 +73,11 @@ class DiagnoserNode(Node):
             note=verdict.note,
         )
 
+    def _forced(self, sample: Sample) -> list[str]:
+        return [u for u, safe in self._safe.items() if math.isclose(sample[u], safe, rel_tol=1e-6)]
+
     def _report(self) -> dict[str, float]:
         signals = dict(zip(self._signals, self._diagnoser.residuals, strict=True))
         signals["statistic"] = self._diagnoser.statistic
+        signals["threshold"] = self._threshold
         return signals

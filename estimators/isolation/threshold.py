@@ -1,0 +1,48 @@
+"""The diagnoser's threshold, from a healthy record."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from numpy.typing import ArrayLike
+
+from estimators.isolation.bank.frame import Correlation, Frame, Uncertainty
+from estimators.isolation.diagnoser import THRESHOLD
+from estimators.isolation.survey import Rows, as_rows, survey, usual_period
+from plants.model import Plant
+
+MOST_ROWS = 20_000
+STEP = 1.25
+MOST_STEPS = 40
+EXTRAPOLATION = 1.15
+"""A record that is rougher than its model is a short sample of how rough the rig can be."""
+
+
+def healthy_threshold(
+    plant: Plant,
+    times: ArrayLike,
+    commands: ArrayLike,
+    readings: ArrayLike,
+    *,
+    uncertain: Mapping[str, float] | None = None,
+    correlation: Correlation | None = None,
+) -> float:
+    """The threshold at which a healthy record looks no more suspect than chance would make it.
+
+    It is never below the default. Arrays have a row for each time; NaN is a missing value.
+    """
+    rows = as_rows(plant, times, commands, readings)[:MOST_ROWS]
+    known = Uncertainty({k: sd for k, sd in (uncertain or {}).items() if sd}, correlation or {})
+    period, caution = usual_period(rows), 1.0
+    for _ in range(MOST_STEPS):
+        if _quiet(Frame(plant, period, caution, known, Uncertainty()), rows):
+            break
+        caution *= STEP
+    return float(THRESHOLD * caution**EXTRAPOLATION)
+
+
+def _quiet(frame: Frame, rows: Rows) -> bool:
+    # On white noise, the test's best log odds stay below this in about nine records of ten.
+    chance = math.log(len(rows)) - 9.0
+    return all(bank.watches[0].odds < chance for _, bank in survey(frame, rows))
