@@ -57,7 +57,7 @@ def covariance_root(
             raise EstimationError(f"the {what} gives {name} variance {variance:g}; must be {bound}")
     # Judged as correlations, because variances may differ by many orders of magnitude.
     sd = np.sqrt(np.diag(matrix))
-    scale = np.where(sd > 0, sd, 1.0)
+    scale = np.where(sd > 0, sd, 1e-100)  # Nothing may vary with what is constant.
     correlation = matrix / np.outer(scale, scale)
     if not np.allclose(correlation, correlation.T, rtol=0, atol=math.sqrt(ROUNDING)):
         raise EstimationError(f"the {what} is not a covariance: it is not symmetric")

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from estimators.errors import EstimationError
 from estimators.filters import Filter
@@ -35,9 +35,8 @@ class Band:
         if not (self._low < self._high).all():
             raise EstimationError(f"each low limit must lie under its high one: {low}, {high}")
 
-    def outside(self, values: Array) -> Array:
-        """By how much each value lies outside its limits; 0 or less within them."""
-        return np.maximum(self._low - values, values - self._high)
+    def outside(self, values: Array) -> NDArray[np.bool_]:
+        return (values < self._low) | (values > self._high)
 
 
 @dataclass(frozen=True)
@@ -87,5 +86,5 @@ class LimitPredictor:
             command = commands[step % len(commands)]
             state = system.advance(state, command, float(dt))
             readings[step + 1] = system.observe(state, command)
-        beyond = np.flatnonzero((self._band.outside(readings) > 0).any(axis=1))
+        beyond = np.flatnonzero(self._band.outside(readings).any(axis=1))
         return Forecast(readings[1:], float(beyond[0] * dt) if beyond.size else None)

@@ -62,5 +62,5 @@ class ParameterPredictor:
             ahead.predict(dt=dt)
             ahead.update(reading)
         state, names = ahead.state, self.filter.system.state_names
-        outside = np.flatnonzero(self._band.outside(state) > 0)
+        outside = np.flatnonzero(self._band.outside(state))
         return ParameterForecast(state, tuple(names[i] for i in outside))

@@ -101,7 +101,7 @@ class Model:
         """The rates of change of the plant's own states, per second (per step if discrete)."""
         point, out = self._state(z)[None], np.empty((1, len(self.plant.states)))
         self._kernels.slopes(self.layout, self.theta, point, self._input(u), out)
-        return out[0] - point[0, : out.size] if self.plant.discrete else out[0]
+        return (out - point[:, : out.size] if self.plant.discrete else out).ravel()
 
     def linearise(self, z: ArrayLike, u: ArrayLike | None, dt: float) -> tuple[Array, Array]:
         """The Jacobians F of `advance` and H of `observe`, by the state."""

@@ -20,6 +20,8 @@ def newton(residual: Callable[[Array], Array], guess: Array, low: Array, high: A
         # Rows are scaled so that a slow state counts as much as a reading.
         weight = 1 / np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)
         step = nudges * np.linalg.lstsq(jacobian * weight[:, None], -value * weight)[0]
+        if (np.abs(step) <= 1e-7 * np.abs(nudges)).all():
+            break
         for damping in 0.5 ** np.arange(20):
             trial = np.clip(best + damping * step, low, high)
             if np.linalg.norm(residual(trial) * weight) < np.linalg.norm(value * weight):

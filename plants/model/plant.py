@@ -98,6 +98,18 @@ class Plant:
         for quantity in (*self.states, *tags, *self.parameters, *self.faults):
             if not quantity.low < quantity.high:
                 raise ModelError(f"plant {self.name}: {quantity.name} needs low < high")
+        for state in self.states:
+            if not state.low <= state.initial <= state.high:
+                raise ModelError(
+                    f"plant {self.name}: {state.name} starts at {state.initial:g}; give it an "
+                    f"`initial` from {state.low:g} to {state.high:g}"
+                )
+        noises = [(x.name, x.disturbance) for x in self.states]
+        for name, sd in noises + [(y.name, y.noise) for y in self.outputs]:
+            if not 0 <= sd < math.inf:
+                raise ModelError(f"plant {self.name}: the noise of {name} must be 0 or more")
+        for name in {p.name for p in self.parameters} & {p.name for p in self.trim_parameters}:
+            raise ModelError(f"plant {self.name}: '{name}' is a trim; rename the parameter")
         if not self.states or not self.outputs or not self.max_step > 0:
             raise ModelError(f"plant {self.name} needs a state, an output and max_step > 0")
         unmatched = {y.name for y in self.outputs} - {x.name for x in self.states}

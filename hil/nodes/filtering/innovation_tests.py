@@ -26,8 +26,8 @@ _TESTS: dict[TestName, type[innovations.InnovationTest]] = {
 class InnovationTests(ComposedNode):
     """Alarms while any of the `tests` rejects the last `window` samples. It names no fault.
 
-    Each test's signal is its statistic over its threshold. `significance` is for one window, and
-    there is a new window at every step.
+    Each test's signal is its statistic over its threshold, and `statistic` is the largest.
+    `significance` is for one window, and there is a new window at every step.
     """
 
     filter: FilterName = "ekf"
@@ -48,4 +48,5 @@ class InnovationTests(ComposedNode):
         alarm = any(verdict.rejected for verdict in verdicts.values())
         levels = {name: v.statistic / v.threshold for name, v in verdicts.items()}
         signals = self.residuals(innovation) | levels
+        signals |= {"statistic": max(levels.values(), default=0.0), "threshold": 1.0}
         return Diagnosis(alarm, ["unknown"] if alarm else [], signals=signals)

@@ -11,11 +11,13 @@ from drivers import InputError, Sample
 from drivers.errors import unknown
 from estimators.filters import Filter, Innovation
 from hil.config.section import NonNegative, Positive
-from hil.nodes.node import Answer, Context, Estimate, Node
+from hil.nodes.node import Answer, Context, Diagnosis, Estimate, Node
 from plants.model import Array, Model, Plant
 
 # Readings travel as float32, so none is better than this share of its size.
 RESOLUTION = 1e-7
+# After more steps than this with no fresh values, the commands in between are anybody's guess.
+BLIND_STEPS = 5
 
 
 @dataclass(kw_only=True)
@@ -50,6 +52,7 @@ class TrackingNode(Node):
         self.model = model = Model(plant, estimate=list(self.estimate))
         self._u = np.array([actuator.nominal for actuator in plant.inputs], dtype=float)
         self._time: float | None = None
+        self._stale_steps = 0
         self._residual_names = [f"residual.{name}" for name in model.output_names]
         # A rehearsal checks the options and compiles, before the clock runs.
         readings = model.observe(model.initial_state())
@@ -57,7 +60,11 @@ class TrackingNode(Node):
         self.track(readings, self._u, self.period)
 
     def step(self, sample: Sample) -> Answer | None:
-        values, flags, last = sample.values, sample.flags, self._time
+        values, flags = sample.values, sample.flags
+        stale = bool(flags) and sample.stale
+        if not stale and self._stale_steps > BLIND_STEPS:
+            self._time = None
+        self._stale_steps, last = self._stale_steps + 1 if stale else 0, self._time
         y = np.array(
             [math.nan if n in flags else values.get(n, math.nan) for n in self.model.output_names],
             dtype=float,
@@ -71,7 +78,7 @@ class TrackingNode(Node):
                 return None
             self.begin(self._settings(y))
         self._time = sample.time
-        return answer
+        return Diagnosis(True, ["link"]) if stale and isinstance(answer, Diagnosis) else answer
 
     def residuals(self, innovation: Innovation) -> dict[str, float]:
         return dict(zip(self._residual_names, innovation.residual.tolist(), strict=True))

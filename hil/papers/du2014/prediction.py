@@ -52,7 +52,7 @@ def predicted_flow(name: str, readings: Array) -> Array:
     )
     predictor = ParameterPredictor(tracker, steps=STEPS_AHEAD)
     offsets = [predictor.step(reading, dt=PERIOD).state[-1] for reading in readings[1:]]
-    return NOMINAL_FEED + np.array([0.0, *offsets])
+    return np.array([NOMINAL_FEED + offset for offset in (0.0, *offsets)])
 
 
 @experiment("The operating point and the measurements' prediction (Table 1, Figure 1)", seconds=0.3)

@@ -29,7 +29,7 @@ def feed_flow() -> Array:
     k = np.arange(SAMPLES + 1)
     growth = [0 * k, 1e-4 * (k - 100), 1e-3 * (k - 200)]
     steps = np.select([k <= 100, k <= 200, k <= 300], growth, 5e-4 * (k - 200))
-    return NOMINAL_FEED + np.cumsum(steps)
+    return np.asarray(NOMINAL_FEED + np.cumsum(steps))
 
 
 def reactor_trial(seed: int | None, flow: Array | None = None) -> Trial:

@@ -43,6 +43,8 @@ def static(progress: Progress) -> Findings:
         share=0.2,
         reason="(n + m) / 2 is the mean at the true state; at the estimate it is m / 2",
     )
+    note = "the same cost, against m / 2"
+    yield Row("static_cost_corrected", None, float(np.mean(costs)), note, low=0.4, high=0.6)
     note = "squared error over its claimed covariance, which should be 1"
     yield Row("static_consistency", None, float(np.mean(misses)), note, low=0.85, high=1.15)
 

@@ -51,7 +51,7 @@ def corrections(progress: Progress) -> Findings:
     adaptations = {"EKF": None, "Yoshimura": Yoshimura(["pole"]), "Sriyananda": Sriyananda()}
     poles: dict[str, list[Array]] = {name: [] for name in adaptations}
     for seed in progress.over(SEEDS):
-        _, readings, inputs = lag_record(POLES, seed)
+        _, readings, inputs = lag_record(POLES, seed, drive=10 * NOISE)
         for name, adaptation in adaptations.items():
             joint = Filter(model, state=[0, 0.8], covariance=0.01, adaptation=adaptation)
             poles[name].append(joint.run(readings, inputs).states[:, 1])

@@ -141,7 +141,7 @@ def deactivation(progress: Progress) -> Findings:
         "faukf_fault1_forecast",
         None,
         errors["faukf"],
-        f"FAUKF, forecast ASE [402, 451], median; AUKF {errors['aukf']:.0f}, UKF {errors['ukf']:.0f}",
+        f"FAUKF, median forecast ASE from 401; AUKF {errors['aukf']:.0f}, UKF {errors['ukf']:.0f}",
         high=12,
         reason="after the jump to the cold state, a drift no longer describes the fault",
     )
@@ -178,7 +178,7 @@ def _warned(
     )
     if fault == 2:
         error = float(np.median(study.forecasting("faukf", start)))
-        yield Row("fault2_forecast_holds", None, error, "FAUKF's median forecast ASE", high=12)
+        yield Row("fault2_forecast_median", None, error, "FAUKF's median forecast ASE", high=12)
     yield from study.plots(f"Fault {fault}", start, max(start - 121, 1))
 
 

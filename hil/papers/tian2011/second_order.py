@@ -11,7 +11,9 @@ from hil.papers.trials import trial
 from plants.model import Array, Model
 from plants.second_order import second_order
 
-SEEDS, SAMPLES = range(50), 3000
+SEEDS, SAMPLES = range(50), 5000
+LATE = 3500
+"""The two adaptive filters differ only where y is near 0, which once converged is from here on."""
 CONVERGED = 0.5
 RUNAWAY = 2.0
 
@@ -34,7 +36,7 @@ def _hidden_state(model: Model, adaptation: Adaptation | None, readings: Array) 
     return estimates
 
 
-@experiment("The second-order system (Figure 2)", seconds=12)
+@experiment("The second-order system (Figure 2)", seconds=22)
 def convergence(progress: Progress) -> Findings:
     model = Model(second_order())
     errors: dict[str, list[Array]] = {name: [] for name in ADAPTATIONS}
@@ -54,8 +56,8 @@ def convergence(progress: Progress) -> Findings:
             f"{len(SEEDS)} runs, which are left out"
         )
         yield Row(f"{name}_converges", None, first[name], note, high=first["ukf"] - 1)
-    late = rmse["faukf"][SAMPLES // 2 :].mean() / rmse["aukf"][SAMPLES // 2 :].mean()
-    note = "FAUKF's RMSE over AUKF's, in the second half"
+    late = rmse["faukf"][LATE:].mean() / rmse["aukf"][LATE:].mean()
+    note = f"FAUKF's RMSE over AUKF's, samples {LATE} to {SAMPLES}; before that the two are level"
     yield Row("faukf_late_rmse_ratio", None, float(late), note, high=0.97)
     lines = {name.upper(): curve for name, curve in rmse.items()}
     samples = np.arange(SAMPLES + 1)

@@ -1,0 +1,169 @@
+"""Every filter against an independent answer."""
+
+import numba
+import numpy as np
+import pytest
+from filterpy import kalman as filterpy
+from scipy.stats import chi2
+
+from estimators.filters import (
+    Cubature,
+    Fading,
+    Filter,
+    FuzzyFading,
+    KalmanFilter,
+    Linearised,
+    LinearModel,
+    ParallelBank,
+    Sriyananda,
+    StrongTracking,
+    SuboptimalFilter,
+    Unscented,
+    Yoshimura,
+    kernels,
+)
+from estimators.filters.square_root import correct_model, predict_model
+from plants import Model
+from plants.cstr import cstr
+
+RULES = [Linearised(), Unscented(), Unscented(-1), Unscented(0, 0.1, 2), Cubature()]
+AT_REST = [
+    None,
+    Fading(softening=1e6),
+    FuzzyFading(mean=[0, 0], sd=[1e9, 1e9]),
+    Sriyananda(threshold=1e3),
+    Yoshimura(["x1"], threshold=1e3),
+]
+
+
+@pytest.fixture(scope="module")
+def short(spring):
+    data = spring.record(60)
+    return data, spring.textbook(data)
+
+
+def assert_equals(estimator, data, expected):
+    track = estimator.run(data.y, data.u, data.dt)
+    ours = (track.states, track.covariances, track.log_likelihood)
+    for mine, theirs in zip(ours, expected, strict=True):
+        np.testing.assert_allclose(mine, theirs, atol=2e-6)
+
+
+@pytest.mark.parametrize("adaptation", AT_REST, ids=lambda a: type(a).__name__)
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_on_a_linear_model_each_is_the_kalman_filter(spring, short, rule, adaptation):
+    assert_equals(Filter(spring.model, rule=rule, adaptation=adaptation, **spring.settings), *short)
+
+
+def test_so_are_the_kalman_filter_and_a_bank_of_equals(spring, short):
+    def build():
+        return KalmanFilter(LinearModel(*spring.matrices, continuous=True), **spring.settings)
+
+    assert_equals(build(), *short)
+    assert_equals(ParallelBank({"a": build(), "b": build()}, priors=[3, 1]), *short)
+
+
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_strong_tracking_at_rest_is_the_kalman_filter_with_q_twice(spring, rule):
+    data = spring.record(60)
+    data.y[:, 0] = np.nan_to_num(data.y[:, 0])  # It acts only when there is a reading.
+    ours = Filter(spring.model, rule=rule, adaptation=StrongTracking(limit=1), **spring.settings)
+    assert_equals(ours, data, spring.textbook(data, 2 * spring.settings["process_noise"]))
+
+
+def test_so_are_the_covariance_kernels(spring, short):
+    (data, (states, _, likelihoods)), model = short, (spring.model.layout, spring.model.theta)
+    p, q, r = (matrix.copy() for matrix in spring.settings.values())
+    z, residual, (f, h, s, k) = np.zeros(2), np.empty(2), np.empty((4, 2, 2))
+    for i, (y, u, dt) in enumerate(zip(data.y, data.u, data.dt, strict=True)):
+        kernels.ekf_predict(*model, z, p, u, dt, q, f)
+        _, likelihood = kernels.ekf_update(*model, z, p, u, y, r, h, residual, s, k)
+        assert [*z, likelihood] == pytest.approx([*states[i], likelihoods[i]], abs=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("rule", "points"),
+    [
+        (Linearised(), None),
+        (Unscented(2), filterpy.JulierSigmaPoints(3, 2)),
+        (Unscented(0, 0.5, 2), filterpy.MerweScaledSigmaPoints(3, 0.5, 2, 0)),
+        (Cubature(), filterpy.JulierSigmaPoints(3, 0)),
+    ],
+    ids=["EKF", "Julier", "Merwe", "cubature"],
+)
+def test_on_the_reactor_each_equals_filterpy(rule, points):
+    """A wide prior, and a sensor's gain as a state, make both halves nonlinear."""
+    model, dt = Model(cstr(), estimate=["gain_conc"]), 6.0
+    start = np.array([0.11, 381, 0.1])
+    p, q, r = np.diag([4e-4, 16, 1e-2]), np.diag([1e-7, 1e-3, 1e-6]), np.diag([1e-6, 0.04])
+    ours = Filter(
+        model, rule=rule, state=start, covariance=p, process_noise=q / dt, measurement_noise=r
+    )
+    if points is None:
+        theirs = filterpy.ExtendedKalmanFilter(3, 2)
+        theirs.predict_x = lambda u: setattr(theirs, "x", model.advance(theirs.x, None, dt))
+        extra = (lambda z: model.linearise(z, None, dt)[1], model.observe)
+    else:
+        theirs = filterpy.UnscentedKalmanFilter(
+            3, 2, dt, model.observe, lambda z, dt: model.advance(z, None, dt), points
+        )
+        extra = ()
+    theirs.x, theirs.P, theirs.Q, theirs.R = start, p, q, r
+    for y in np.random.default_rng(0).normal([0.1, 383.8], [1e-3, 0.2], (20, 2)):
+        theirs.F = model.linearise(theirs.x, None, dt)[0]
+        theirs.predict()
+        theirs.update(y, *extra)
+        ours.predict(dt=dt)
+        innovation = ours.update(y)
+        np.testing.assert_allclose(ours.state, theirs.x, rtol=1e-6, atol=1e-7)
+        np.testing.assert_allclose(ours.covariance, theirs.P, rtol=1e-4, atol=1e-12)
+        np.testing.assert_allclose(innovation.covariance, theirs.S, rtol=1e-4)
+
+
+def test_errors_and_innovations_match_their_covariances(spring):
+    data = spring.record(4000)
+    track = Filter(spring.model, rule=Cubature(), **spring.settings).run(data.y, data.u, data.dt)
+    error = (track.states - data.x)[::20, :, None]  # Far enough apart to be independent.
+    nees = (error * np.linalg.solve(track.covariances[::20], error)).sum()
+    assert 0.001 < chi2.cdf(nees, error.size) < 0.999
+    assert 0.001 < chi2.cdf(track.nis.sum(), np.isfinite(data.y).sum()) < 0.999
+    assert np.nansum(track.whitened**2, axis=1) == pytest.approx(track.nis)
+
+
+def test_the_suboptimal_filter_is_a_little_worse(spring):
+    data = spring.record(2000)
+    best, second = (
+        np.std(kind(spring.model, **spring.settings).run(data.y, data.u, data.dt).states - data.x)
+        for kind in (Filter, SuboptimalFilter)
+    )
+    assert best < second < 1.4 * best
+
+
+def test_the_steady_gain_is_where_the_filter_ends_up(spring):
+    model = LinearModel(*spring.matrices, continuous=True)
+    slow, settled = (KalmanFilter(model, **spring.settings) for _ in range(2))
+    slow.run(np.zeros((200, 2)), dt=0.5)
+    gain = settled.settle(0.5)
+    assert settled.covariance == pytest.approx(slow.covariance)
+    assert slow.run([[1, 2]], dt=0.5).states[0] == pytest.approx(gain @ [1, 2])
+
+
+@numba.njit
+def _million_steps(layout, theta, reach, bend, root, disturbance, noise):
+    state, u, y, report = np.zeros(2), np.zeros(1), np.zeros(2), np.empty((4, 2))
+    least = np.inf
+    for k in range(1_000_000):
+        y[1] = np.nan if k % 7 else 0.0
+        predict_model(layout, theta, reach, bend, state, root, u, 0.02, disturbance)
+        correct_model(layout, theta, reach, bend, state, root, u, y, noise, report)
+        least = min(least, root[0, 0], root[1, 1])
+    return least
+
+
+@pytest.mark.parametrize("rule", [Linearised(), Unscented(-1)], ids=str)
+def test_the_covariance_stays_positive_definite_for_a_million_steps(spring, rule):
+    """Variances from 1e8 down to 1e-14 are more than P − K S K' survives."""
+    model, root = spring.model, 1e4 * np.eye(2)
+    noises = (np.diag([0, 1e-7]), 1e-7 * np.eye(2))
+    assert _million_steps(model.layout, model.theta, *rule.points(2), root, *noises) > 0
+    assert 0 < np.linalg.eigvalsh(root @ root.T)[0] < 1e-14

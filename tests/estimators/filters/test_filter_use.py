@@ -1,0 +1,128 @@
+"""The interface: what it accepts, and what it says about what it does not."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from estimators import EstimationError
+from estimators.filters import (
+    Fading,
+    Filter,
+    KalmanFilter,
+    LinearModel,
+    ParallelBank,
+    SuboptimalFilter,
+    Unscented,
+)
+from estimators.filters.arrays import covariance_root, lower_root
+from plants.second_order import second_order
+
+
+@pytest.fixture
+def build(spring):
+    return lambda **changes: Filter(spring.model, **spring.settings | changes)
+
+
+@given(arrays(float, (3, 5), elements=st.integers(-3, 3)), st.integers(-100, 100))
+def test_a_root_is_found_whatever_the_rank_and_scale(factor, power):
+    scale = np.array([[1], [10.0**power], [1e-5]])
+    wanted = factor @ factor.T
+    found = lower_root(factor * scale), covariance_root("P", wanted * scale * scale.T, "abc")
+    for root in found:
+        assert (root == np.tril(root)).all()
+        np.testing.assert_allclose(root / scale @ (root / scale).T, wanted, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"state": [1, 2, 3]}, r"state has shape \(3,\); expected one value for each of x1, x2"),
+        ({"state": [1, np.nan]}, "state holds NaN"),
+        ({"state": "far"}, "state must be an array of numbers"),
+        ({"covariance": np.eye(3)}, "expected a 2 × 2 covariance"),
+        ({"covariance": [1, -1]}, "gives x2 variance -1"),
+        ({"covariance": [[1, 0.5], [0, 1]]}, "not symmetric"),
+        ({"covariance": [[1e-20, 2e-10], [2e-10, 1]]}, "not positive semi-definite"),
+        ({"covariance": [[0, 1e-8], [1e-8, 1]]}, "not positive semi-definite"),
+        ({"process_noise": np.inf}, "process noise holds NaN or infinity"),
+        ({"measurement_noise": [1, 0]}, "gives y2 variance 0; must be above 0"),
+        ({"measurement_noise": np.ones((2, 2))}, "not positive definite"),
+        ({"rule": Unscented(kappa=-2)}, "kappa > -2"),
+    ],
+)
+def test_bad_settings_are_named(build, changes, message):
+    with pytest.raises(EstimationError, match=message):
+        build(**changes)
+
+
+@pytest.mark.parametrize(
+    ("use", "message"),
+    [
+        (lambda f: f.update([1]), "measurement has shape"),
+        (lambda f: f.update(np.ones((2, 1))), "measurement has shape"),
+        (lambda f: f.update([1e200, 0]), "diverged"),
+        (lambda f: f.predict([1, 2]), "input has shape"),
+        (lambda f: f.predict([np.nan]), "input holds NaN"),
+        (lambda f: f.predict(dt=-1), "dt must be"),
+        (lambda f: f.predict(dt=np.nan), "dt must be"),
+        (lambda f: f.run(np.ones((3, 2)), np.ones(2)), "have 3, 2 and 3"),
+    ],
+)
+def test_a_bad_step_is_named_and_changes_nothing(build, use, message):
+    tracker = build(state=[1, 2])
+    before = tracker.covariance
+    with pytest.raises(EstimationError, match=message):
+        use(tracker)
+    assert list(tracker.state) == [1, 2]
+    assert (tracker.covariance == before).all()
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda f: LinearModel(np.eye(2), [[1, 0, 0]]), "do not fit together"),
+        (lambda f: Filter(LinearModel(1, 1), covariance=1), "needs both process_noise"),
+        (lambda f: SuboptimalFilter(f.system, covariance=1, measurement_noise=1, rate=1), "rate"),
+        (lambda f: ParallelBank({}), "one filter or more"),
+        (lambda f: ParallelBank({"a": f, "b": f}), "stands twice"),
+        (lambda f: ParallelBank({"a": f}, priors=[0]), "every prior"),
+        (lambda f: ParallelBank({"a": f, "b": f.copy()}, floor=0.5), "under 1/2"),
+    ],
+)
+def test_other_mistakes_are_named(build, mistake, message):
+    with pytest.raises(EstimationError, match=message):
+        mistake(build())
+
+
+def test_an_unobservable_runaway_has_no_steady_state():
+    model = LinearModel(np.diag([2, 0.5]), [[0, 1]])
+    with pytest.raises(EstimationError, match="no steady state"):
+        KalmanFilter(model, covariance=1, process_noise=1, measurement_noise=1).settle()
+
+
+def test_divergence_is_an_error_that_shows_the_last_estimate():
+    tracker = Filter(second_order(), state=[5, 5], covariance=1)
+    with pytest.raises(EstimationError, match=r"diverged.*from x1 = "):
+        tracker.run(np.full(1000, np.nan))
+    assert np.isfinite(tracker.state).all()
+
+
+def test_no_reading_at_all_changes_nothing(build):
+    tracker = build(adaptation=Fading())
+    before = tracker.covariance
+    innovation = tracker.update([np.nan, np.inf])
+    assert (innovation.nis, innovation.log_likelihood) == (0, 0)
+    assert tracker.covariance == pytest.approx(before)
+
+
+def test_arrays_and_copies_are_independent(build):
+    start, y = np.array([1.0, 2.0]), np.array([[9, 0], [9, 0]])[:, 0]
+    tracker = build(state=start, adaptation=Fading())
+    twin = tracker.copy()
+    tracker.state[:] = 0
+    first = tracker.update(y)
+    tracker.update([0, 0])
+    assert list(start) == list(twin.state) == [1, 2]
+    assert list(first.residual) == list(twin.update(y).residual) == [8, 4.5]
