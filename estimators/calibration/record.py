@@ -20,8 +20,10 @@ class Record:
 
     def __init__(self, time: ArrayLike, u: ArrayLike, y: ArrayLike) -> None:
         self.time: Array = np.array(time, dtype=np.float64)
-        if self.time.ndim != 1 or len(self.time) < 2:
-            raise EstimationError("a record needs a vector of at least two times")
+        if self.time.ndim != 1:
+            raise EstimationError(f"time has shape {self.time.shape}; expected a vector")
+        if len(self.time) < 2:
+            raise EstimationError("too few rows: a record needs more than one")
         if not (np.isfinite(self.time).all() and (np.diff(self.time) >= 0).all()):
             raise EstimationError("the times of a record must be finite and never go back")
         self.u, self.y = self._columns("u", u), self._columns("y", y)

@@ -32,13 +32,13 @@ def calibrate(
     """
     settings, plant = plant_of(bench)
     log = healthy if isinstance(healthy, Log) else _as_log(list(healthy), plant)
-    notes = list(log.notes)
+    notes = []
     if len(log) > MOST_ROWS:
-        notes.append(f"only the first {MOST_ROWS:,} of {len(log):,} rows were used")
+        notes.append(f"Only the first {MOST_ROWS:,} of {len(log):,} rows were used.")
         log = log.rows(0, MOST_ROWS)
     uncertain = {name: sd for name, sd in settings.uncertain.items() if sd > 0}
     if not uncertain:
-        notes.append("only noise was fitted, as [plant.uncertain] lists no parameter")
+        notes.append("Only noise was fitted, as [plant.uncertain] lists no parameter.")
     try:
         record = _as_record(log, plant)
         held_from = round(len(record) * (1 - HELD_BACK))
@@ -49,7 +49,7 @@ def calibrate(
     except EstimationError as error:
         raise InputError(f"{log.source}: {error}") from None
     if not final.settled:
-        notes.append("the fit had not come to rest; give the plant better starting values")
+        notes.append("The fit had not come to rest; give the plant better starting values.")
     calibration = Calibration(
         bench=_calibrated(bench, settings, final, record),
         fit=final,

@@ -53,10 +53,10 @@ def tables(summary: dict[str, Any]) -> list[Table]:
 
 def remarks(summary: dict[str, Any]) -> list[str]:
     """What the reader should know beside any warning."""
-    lines = [f"{note[0].upper()}{note[1:].rstrip('.')}." for note in summary["notes"]]
+    lines = list(summary["notes"])
     if summary["undetermined"]:
         lines.append(
-            f"This log cannot determine {', '.join(summary['undetermined'])}. Their uncertainty "
+            f"This log cannot determine {', '.join(summary['undetermined'])}. The uncertainty "
             "stays in the bench. To narrow it, record for longer and over a wider range."
         )
     return lines

@@ -1,5 +1,7 @@
 """`hil calibrate`."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -31,25 +33,28 @@ def calibrate(
     from hil.cli import output
     from hil.replay.loading import load_plant_log
 
-    loaded = bench_from(bench, settings)
-    _, plant = procedure.plant_of(loaded)
-    bench_file.check_target(out, loaded, replace=force)
-    how = loaded.log.overridden(
-        time=time,
-        period=period,
-        map=reading.pairs("--map", mapping),
-        units=reading.pairs("--unit", unit),
-        time_unit=time_unit,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    healthy = load_plant_log(log, plant, how)
-    with output.progress("Calibrating", 1.0) as show:
-        calibration = procedure.calibrate(loaded, healthy, show)
-    bench_file.write_bench(calibration, out, replace=force)
-    page = report.write_report(calibration, out, replace=force)
+    with redirect_stdout(sys.stderr):  # What a user's plant prints must not land in the result.
+        loaded = bench_from(bench, settings)
+        _, plant = procedure.plant_of(loaded)
+        bench_file.check_target(out, loaded, replace=force)
+        how = loaded.log.overridden(
+            time=time,
+            period=period,
+            map=reading.pairs("--map", mapping),
+            units=reading.pairs("--unit", unit),
+            time_unit=time_unit,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+        )
+        healthy = load_plant_log(log, plant, how)
+        for note in healthy.notes:
+            print(note)
+        with output.progress("Calibrating", 1.0) as show:
+            calibration = procedure.calibrate(loaded, healthy, show)
+        bench_file.write_bench(calibration, out, replace=force)
+        page = report.write_report(calibration, out, replace=force)
 
     summary = calibration.summary()
     if as_json:

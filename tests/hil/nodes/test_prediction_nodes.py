@@ -3,17 +3,16 @@ import math
 import numpy as np
 import pytest
 
-from drivers import InputError, Quality, Sample
+from drivers import InputError, Quality, Sample, Tag
 from hil.nodes.node import Context
 from hil.nodes.prediction.free_run import FreeRunningModel
 from hil.nodes.prediction.prognosis import PrognosisNode
-from hil.replay.loading import plant_tags
 from plants import Input, Output, Plant, State
 from plants.cstr import cstr
 
 
 def started(node, plant):
-    tags = {tag.name: tag for tag in plant_tags(plant)}
+    tags = {signal.name: Tag(signal.name) for signal in (*plant.inputs, *plant.outputs)}
     node.start(Context(tags=tags, period=1.0, write=print, model=plant))
     return node
 
