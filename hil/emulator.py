@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from drivers import InputError
 from drivers.rigs.board import Board
@@ -22,19 +22,24 @@ TICK = 0.02
 
 
 class WiredPlant:
-    """The simulated plant as a board's pins meet it, running on the wall clock.
+    """The simulated plant as a board's pins meet it, running from its first step on `clock`.
 
     `faults` are physical: the host is told nothing of them, and a dropout is a broken wire.
     """
 
-    def __init__(self, bench: Bench, faults: Sequence[FaultSettings] = ()) -> None:
+    def __init__(
+        self,
+        bench: Bench,
+        faults: Sequence[FaultSettings] = (),
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
         device, plant = bench.device, bench.model()
         if not isinstance(device, reference_rig.Settings) or plant is None:
             raise InputError(
                 f"{bench.name} cannot be emulated: that takes a [plant] and a [device] of type "
                 '"reference-rig", as three-tank-rig and spherical-tank-rig have'
             )
-        self._time, self._began = 0.0, math.nan
+        self._clock, self._time, self._began = clock, 0.0, math.nan
         self._simulation = Simulation(bench, plant, lambda: self._time)
         self._tags = self._simulation.tags
         channels = device.channels(plant)
@@ -58,8 +63,8 @@ class WiredPlant:
     def step(self, duties: Sequence[int]) -> list[int]:
         """Moves on to the present, applies `duties` from here on, and gives the ADC counts."""
         if math.isnan(self._began):
-            self._began = time.monotonic()
-        self._time = time.monotonic() - self._began
+            self._began = self._clock()
+        self._time = self._clock() - self._began
         self.sample = self._simulation.read()
         sizes = self._injector.update(self._time, self.sample.values).sizes
 

@@ -98,7 +98,9 @@ class DialectRig(Rig):
             self._wire.frame_by(self._framings[0])
             self._await_stream(max(STARTUP, dialect.timeout))
         else:
-            self._poll()
+            deadline = time.monotonic() + STARTUP
+            while len(self._raw) < len(self._measured) and time.monotonic() < deadline:
+                self._poll()
         if missing := [name for name in self._measured if name not in self._raw]:
             raise self._stranger(
                 f"values of {', '.join(missing)}",
@@ -157,11 +159,12 @@ class DialectRig(Rig):
         return fresh
 
     def _take(self, raw: Mapping[str, float]) -> bool:
-        """Notes a frame's values, unless its number shows a device that repeats itself."""
+        """Notes a frame's values, unless it has a number that has not been seen to move."""
         if SEQUENCE in raw:
-            if raw[SEQUENCE] == self._sequence:
-                return False
+            last = self._sequence
             self._note_sequence(raw[SEQUENCE])
+            if last is None or last == raw[SEQUENCE]:
+                return False
         self._note(raw)
         return True
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import time
 from collections.abc import Collection, Mapping, Sequence
@@ -14,6 +15,9 @@ from drivers.serial_port import SerialLine
 TRIES = 3
 GRACE = 0.05
 """Seconds to wait after a spoilt line, in case it was noise and the reply is still to come."""
+
+FROZEN = 1.5
+"""Seconds for which a rig's clock may stand still before its readings count as failed."""
 
 _KEYWORD = re.compile(rb"HILRIG|DATA|OK|ERR")
 _REPLY = re.compile(rb"HILRIG [ -~]+|DATA( +\d{1,20})+ *|OK *|ERR[ -~]*")
@@ -48,7 +52,8 @@ class ReferenceRig(Rig):
         self._outputs, self._timeout = outputs, timeout
         channels = [channel for channel in (*inputs, *outputs) if channel]
         super().__init__(line, channels, [name for name in self._inputs if name], read_only)
-        self._counts["bad_checksums"] = 0
+        self._counts |= {"bad_checksums": 0, "frozen": 0}
+        self._ticked_at = math.inf  # a clock that never ran says nothing of the readings
 
     def _greet(self) -> None:
         deadline = time.monotonic() + STARTUP
@@ -81,7 +86,12 @@ class ReferenceRig(Rig):
         return words[0] == "DATA" and len(words) - 2 < len(self._inputs)
 
     def _take(self, data: Sequence[str]) -> None:
-        milliseconds, *counts = map(int, data[1:])
+        milliseconds, *counts = map(float, data[1:])
+        if self._sequence not in (None, milliseconds):
+            self._ticked_at = time.monotonic()
+        elif self._sequence == milliseconds and time.monotonic() - self._ticked_at > FROZEN:
+            self._counts["frozen"] += 1
+            counts = [math.nan] * len(counts)
         self._note_sequence(milliseconds)
         self._note({name: x for name, x in zip(self._inputs, counts, strict=False) if name})
 

@@ -125,6 +125,7 @@ class Rig(Link):
                 self._owes_safety = False
                 with suppress(LinkError):
                     self._make_safe()
+                    self._wire.finish_sending()
         finally:
             self._wire.close()
 

@@ -64,16 +64,32 @@ class Wire:
 
     def drain(self) -> tuple[list[bytes], bool]:
         """The frames that have come, and whether so many waited that newer ones may be lost."""
-        taken = 0
-        while (size := self._take(wait=False)) and taken < 100 * BACKLOG:
-            taken += size
+        backlog = self._take_all() >= BACKLOG
+        # Room in one full buffer is filled from the next a moment later.
+        for _ in range(10 if backlog else 0):
+            time.sleep(TICK)
+            if self._take_all() < BACKLOG:
+                break
         frames = list(self._frames)
         self._frames.clear()
-        return frames, taken >= BACKLOG
+        return frames, backlog
+
+    def finish_sending(self) -> None:
+        """Closing a port may drop what is still queued, and pyserial's flush can wait for ever."""
+        deadline = time.monotonic() + WRITE_TIMEOUT
+        with self._cable():
+            while self._port.out_waiting and time.monotonic() < deadline:
+                time.sleep(TICK)
 
     def close(self) -> None:
         with suppress(*PORT_ERRORS):
             self._port.close()
+
+    def _take_all(self) -> int:
+        taken = 0
+        while taken < 50 * BACKLOG and (size := self._take(wait=False)):
+            taken += size
+        return taken
 
     def _take(self, wait: bool) -> int:
         with self._cable():

@@ -165,6 +165,14 @@ def test_a_clock_that_goes_back_is_a_reboot_unless_it_wrapped(rig, link, before,
     assert link.counters["reboots"] == reboots
 
 
+def test_readings_fail_while_the_clock_stands_still(rig, link, monkeypatch):
+    monkeypatch.setattr("drivers.rigs.reference.FROZEN", 0)
+    link.read()
+    rig.clock -= 10
+    assert link.read().quality("h1") == Quality.BAD
+    assert link.read()["h1"] == 31
+
+
 def test_lasting_silence_is_a_lost_link(rig, link, impatient):
     rig.silent = True
     with pytest.raises(LinkError, match="sends no value of h1, h2, h3"):

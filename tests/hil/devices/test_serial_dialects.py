@@ -146,10 +146,14 @@ def test_a_stream_that_stops_goes_stale_and_then_is_lost(monkeypatch):
             wait_for(lambda: link.read() is None)
 
 
-def test_a_frozen_sequence_number_is_stale():
-    with Esp32() as device, connect("json", device, "device.timeout=0.2") as link:
-        device.step = 0
-        wait_for(lambda: link.read().stale)
+def test_a_frozen_sequence_number_is_stale_and_reconnecting_does_not_help(monkeypatch):
+    with Esp32() as device:
+        with connect("json", device, "device.timeout=0.2") as link:
+            device.step = 0
+            wait_for(lambda: link.read().stale)
+        monkeypatch.setattr("drivers.rigs.dialect.STARTUP", 0.2)
+        with pytest.raises(LinkError, match="expected values"):
+            connect("json", device, "device.timeout=0.2")
 
 
 def test_a_rebooted_board_is_counted_and_started_again():

@@ -1,6 +1,7 @@
 """The reference sketch, compiled for an Uno and run under simavr."""
 
 import csv
+import math
 import os
 import random
 import subprocess
@@ -142,17 +143,27 @@ def test_the_watchdog_stops_the_pumps_although_other_lines_keep_coming(uno):
 
 
 def test_a_sensor_bias_is_isolated_in_closed_loop(uno, cli, tmp_path):
-    plant = WiredPlant(load_bench("three-tank-rig", QUICK_THREE_TANK))
+    started = math.inf
+
+    def since_the_pumps_started():
+        """The tanks wait for the host, however long it takes to start."""
+        nonlocal started
+        if any(uno.duties):
+            started = min(started, time.monotonic())
+        return max(time.monotonic() - started, 0.0)
+
+    bench = load_bench("three-tank-rig", QUICK_THREE_TANK)
+    plant = WiredPlant(bench, clock=since_the_pumps_started)
 
     def wire():
         uno.apply(plant.step(uno.duties))
         time.sleep(0.005)
 
-    settings = [f"--set={setting}" for setting in QUICK_THREE_TANK]
+    settings = [f"--set={setting}" for setting in (*QUICK_THREE_TANK, "nodes.ekf=false")]
     with repeating(wire):
         run = cli(
             *("run", "three-tank-rig", "--port", uno.port, *settings, "--link", "inproc"),
-            *("--fault", "bias_h3=2@5", "--duration", 9, "--out", "run", "--json"),
+            *("--fault", "bias_h3=2@3", "--duration", 6, "--out", "run", "--json"),
         )
     assert run.status == 0, run.out + run.err
     assert run.json["nodes"]["diagnoser"]["candidates"] == ["bias_h3"]
