@@ -21,7 +21,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from plants.model.native import INLINED, call, stack
+from plants.model.native import INLINED, CompactCompiler, call, stack
 
 Array = NDArray[np.float64]
 Layout = NDArray[np.int64]
@@ -36,7 +36,14 @@ BATCH = 16
 
 def kernel(function: Function) -> Function:
     """Compiles a function on first use, and caches it on disk."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiler = numba.njit(
+        cache=True,
+        nogil=True,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        pipeline_class=CompactCompiler,
+    )
+    return cast(Function, compiler(function))
 
 
 def _part(function: Function) -> Function:

@@ -4,6 +4,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering
 from numba.extending import intrinsic
 
 POINTER = types.CPointer(types.float64)
@@ -14,6 +18,35 @@ INLINED: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 """Options for a function that is only ever compiled into its callers."""
+
+
+class _CompactLower(Lower):  # type: ignore[misc]
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.builder.function.attributes.add("optsize")
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _CompactLowering(NativeLowering):  # type: ignore[misc]
+    _name = "compact_lowering"
+    lowering_class = _CompactLower
+
+
+class CompactCompiler(CompilerBase):  # type: ignore[misc]
+    """numba's compiler, asking LLVM for small code.
+
+    Our loops run over a handful of states. Unrolling and vectorising them gains no speed, and
+    takes a third of the time of a first run.
+    """
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_CompactLowering if step is NativeLowering else step, description)
+            for step, description in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
 
 
 def _stack(typing_context, size):  # type: ignore[no-untyped-def]
