@@ -1,4 +1,4 @@
-"""The real Cascaded Tanks rig: calibrated on its estimation record, judged on its validation record.
+"""The real Cascaded Tanks rig: calibrated on one record, and judged on the other.
 
 Needs HIL_DATA. A 1 V sensor bias is injected at each of 40 onsets, upwards and downwards.
 """

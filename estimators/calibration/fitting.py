@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 
 from estimators.calibration import priors
-from estimators.calibration.predictor import Kind, Predictor, Values, undisturbed
+from estimators.calibration.jumps import largest_jumps
+from estimators.calibration.predictor import Key, Kind, Predictor, Values, undisturbed
 from estimators.calibration.record import Record
 from estimators.calibration.search import Search, Unknown
 from estimators.errors import EstimationError
@@ -19,6 +20,8 @@ Criterion = Literal["prediction", "simulation"]
 
 READINGS_PER_UNKNOWN = 5
 TIED = 0.9
+UNREMARKABLE = 6.0
+"""The sd up to which a jump could be noise."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +88,9 @@ def fit(
         # This cost has side valleys, so it is searched from two places.
         of_physics = _simulation_fit(predictor, physics, noise, [values, of_noise.values])
         found = {unknown.key: of_physics.values[unknown.key] for unknown in physics}
-        of_noise = Search(predictor, randomness, of_noise.values | found).run()
+        of_noise = Search(predictor, randomness, values | found).run()
+    of_noise = _covering_jumps(of_noise)
+    of_physics = of_physics if criterion == "simulation" else of_noise
     best = of_noise.values | {d.key: of_noise.upper_limit(d.key) for d in disturbances}
 
     def table(kind: Kind) -> dict[str, float]:
@@ -122,8 +127,28 @@ def _simulation_fit(
     return min(searches, key=lambda search: search.errors.cost)
 
 
+def _covering_jumps(search: Search) -> Search:
+    """Searches again, with enough sensor noise to make the record's jumps unremarkable.
+
+    A detector would take each for a bias, and a threshold above them would blunt it everywhere.
+    """
+    predictor, unknowns = search.predictor, {unknown.key: unknown for unknown in search.unknowns}
+    values, jumps = search.values, largest_jumps(predictor, search.values)
+    for sensor, jump in zip(predictor.plant.outputs, jumps, strict=True):
+        key: Key = ("noise", sensor.name)
+        floor = abs(jump.size) / UNREMARKABLE
+        if jump.prominence > UNREMARKABLE and floor > values[key]:
+            unknowns[key] = replace(unknowns[key], mean=floor, low=floor)
+            # The noise that was found becomes the fresh part of a slower one.
+            values |= {key: floor, ("colour", sensor.name): 1 - values[key] / floor}
+    return (
+        search if values == search.values else Search(predictor, [*unknowns.values()], values).run()
+    )
+
+
 def _covariance(search: Search, unknowns: list[Unknown]) -> Array:
-    rows = [search.unknowns.index(unknown) for unknown in unknowns]
+    keys = [unknown.key for unknown in search.unknowns]
+    rows = [keys.index(unknown.key) for unknown in unknowns]
     scale = np.array([unknown.sd for unknown in unknowns])
     return np.asarray(
         np.linalg.inv(search.information)[np.ix_(rows, rows)] * np.outer(scale, scale)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from estimators.calibration import priors
 from estimators.calibration.fitting import Fit
-from estimators.calibration.predictor import Predictor, undisturbed
+from estimators.calibration.jumps import largest_jumps
+from estimators.calibration.predictor import Predictor
 from estimators.calibration.record import Record
 from estimators.calibration.search import Search, Unknown, correlation_time
 from estimators.calibration.validation import starting_values
@@ -23,8 +23,8 @@ MATERIAL = 0.1
 """The share of a fault's typical size that matters."""
 ONSETS = 40
 STRETCHES = 8
-JUMP, SIDE = 10.0, 5
-"""A jump is this many sd between the medians of this many rows on either side."""
+JUMP = 12.0
+"""The prominence from which a jump is no quirk of a healthy rig."""
 
 
 def health_warnings(result: Fit, record: Record) -> list[str]:
@@ -43,13 +43,13 @@ def health_warnings(result: Fit, record: Record) -> list[str]:
     ]
     of_fit, of_faults = Search(predictor, fitted, values), Search(predictor, faults, values)
     warnings = [*_fault(of_fit, of_faults), *_surprises(result)]
-    simulated, _ = predictor.predict(undisturbed(values))
-    simulated[record.held_commands()[1] | np.isnan(record.u).any(axis=1)] = np.nan
-    for i, sensor in enumerate(plant.outputs):
-        troubles = [
-            *_sensor_trouble(sensor, record.time, record.y[:, i], of_fit.errors.standardised[:, i]),
-            *_jump(sensor, record.time, record.y[:, i], simulated[:, i]),
-        ]
+    jumps = largest_jumps(predictor, values)
+    for i, (sensor, jump) in enumerate(zip(plant.outputs, jumps, strict=True)):
+        errors = of_fit.errors.standardised[:, i]
+        troubles = list(_sensor_trouble(sensor, record.time, record.y[:, i], errors))
+        if jump.prominence > JUMP:
+            size = f"{jump.size:+.2g} {sensor.unit}".rstrip()
+            troubles.append(f"{sensor.name} jumps by {size} at about {jump.time:.0f} s")
         warnings += troubles[:1]
     return warnings
 
@@ -123,24 +123,3 @@ def _sensor_trouble(sensor: Output, time: Array, readings: Array, errors: Array)
         if max(levels) > 3 * min(levels):
             when = np.array_split(time[inside], STRETCHES)[np.argmax(levels)].mean()
             yield f"{sensor.name} is far noisier around {when:.0f} s than at other times"
-
-
-def _jump(sensor: Output, time: Array, readings: Array, simulated: Array) -> Iterator[str]:
-    """A lasting step that the model does not make. The fit shrugs one off as a single outlier."""
-    if len(time) < 10 * SIDE:
-        return
-
-    def steps_in(signal: Array) -> Array:
-        medians = np.median(sliding_window_view(signal, SIDE), axis=1)
-        return np.asarray(medians[SIDE:] - medians[:-SIDE])
-
-    steps = steps_in(readings - simulated)
-    sizes = np.abs(steps[~np.isnan(steps)])
-    if not sizes.size:
-        return
-    usual = max(1.4826 * np.median(sizes), priors.roughness(readings))
-    steps = np.where(np.abs(steps) > np.abs(steps_in(simulated)), steps, 0.0)
-    at = np.argmax(np.abs(steps))
-    if abs(steps[at]) > JUMP * usual:
-        size = f"{steps[at]:+.2g} {sensor.unit}".rstrip()
-        yield f"{sensor.name} jumps by {size} at about {time[at + SIDE]:.0f} s"

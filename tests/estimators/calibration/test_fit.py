@@ -124,6 +124,12 @@ def test_a_failing_sensor_is_warned_of(spoil, words):
     assert words in " ".join(health_warnings(fit(PLANT, UNCERTAIN, data), data))
 
 
+def test_the_noise_is_raised_to_cover_a_small_jump():
+    data = record()
+    data.y[400:] += 0.9 * np.exp(-np.arange(400) / 30)[:, None]
+    assert fit(PLANT, UNCERTAIN, data).plant.outputs[0].noise > 0.12
+
+
 def test_a_process_fault_is_warned_of_with_its_onset():
     data = record(drain=0.1)
     [warning] = health_warnings(fit(PLANT, UNCERTAIN, data), data)
