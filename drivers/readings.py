@@ -18,6 +18,8 @@ class Reading:
     """Why the value is bad, if the link knows."""
     alternatives: Mapping[str, float] = field(default_factory=dict)
     """The scaled value under other settings, such as `order = "CDAB"`."""
+    value: float | None = None
+    """The scaled value, from a link whose read can fail for some tags and not for others."""
 
 
 @runtime_checkable

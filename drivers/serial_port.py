@@ -59,8 +59,10 @@ class SerialLine:
                 write_timeout=timeout,
                 exclusive=True,
             )
-        except (*PORT_ERRORS, ValueError, OverflowError) as error:
+        except PORT_ERRORS as error:
             raise PortUnavailable(self._explain(error)) from None
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"cannot open {self}: {error}") from None
 
     def _explain(self, error: Exception) -> str:
         code = getattr(error, "errno", None)

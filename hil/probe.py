@@ -18,6 +18,7 @@ _SMALLEST, _LARGEST = 1e-7, 1e9
 """Bytes in the wrong order mostly give a float far beyond what any instrument measures."""
 _MARGIN = 0.1
 """The share of its span by which a sound reading may lie outside its range."""
+_NO_READING = Reading(None)
 
 
 @dataclass
@@ -26,36 +27,42 @@ class Watch:
 
     tag: Tag
     value: float = math.nan
-    quality: Quality = Quality.BAD
-    reading: Reading | None = None
+    quality: Quality | None = None
+    """None if the last read gave no value."""
+    reading: Reading = _NO_READING
     seen: int = 0
     plausible: Counter[str] = field(default_factory=Counter)
     """How many readings were so: as configured under "", and under each other setting."""
 
-    def note(self, sample: Sample | None, reading: Reading | None) -> None:
+    def note(self, sample: Sample | None, reading: Reading) -> None:
         self.reading = reading
-        self.value = sample[self.tag.name] if sample else math.nan
-        self.quality = sample.quality(self.tag.name) if sample else Quality.STALE
         if sample:
-            self.seen += 1
-            candidates = {"": self.value, **(reading.alternatives if reading else {})}
-            self.plausible.update(key for key, x in candidates.items() if self._could_be(x))
+            self.value, self.quality = sample[self.tag.name], sample.quality(self.tag.name)
+        elif reading.value is not None:
+            self.value = reading.value
+            self.quality = Quality.BAD if math.isnan(self.value) else Quality.GOOD
+        else:
+            self.value, self.quality = math.nan, None
+            return
+        self.seen += 1
+        candidates = {"": self.value, **reading.alternatives}
+        self.plausible.update(key for key, x in candidates.items() if self._could_be(x))
 
     def problem(self) -> str:
         reading, tag = self.reading, self.tag
-        if reading and reading.problem:
+        if reading.problem or self.quality is None:
             return reading.problem
-        if self.plausible[""] == self.seen and self.quality != Quality.STALE:
+        if self.quality == Quality.STALE:
+            return "it is not being refreshed"
+        if self.plausible[""] == self.seen:
             return ""
-        others = reading.alternatives if reading else {}
+        others = reading.alternatives
         best = max(others, key=self.plausible.__getitem__, default="")
         if self.plausible[best] > self.plausible[""] and self._could_be(others[best]):
             return (
                 f"its bytes look swapped: {best} gives {others[best]:.6g} {tag.unit}".rstrip()
                 + " (an address that is one off can look the same)"
             )
-        if self.quality == Quality.STALE:
-            return "it is not being refreshed" if self.seen and self._could_be(self.value) else ""
         if self.quality == Quality.BAD:
             return "the instrument has failed; check its wiring and power"
         if self._could_be(self.value):
@@ -70,8 +77,8 @@ class Watch:
         elif self.tag.role != "status":
             low, high = max(low, -_LARGEST), min(high, _LARGEST)
         smallest = min(_SMALLEST, _SMALLEST * (high - low))
-        # A value that decays to 0, such as an emptied tank's, passes through the tiny ones.
-        is_tiny = 0 < abs(value) < smallest and bool(self.reading and self.reading.alternatives)
+        # Tiny values are sound in themselves, and suspect only where bytes can be swapped.
+        is_tiny = 0 < abs(value) < smallest and bool(self.reading.alternatives)
         return low <= value <= high and not is_tiny
 
 
@@ -106,7 +113,7 @@ class Probe:
         if isinstance(self._link, ShowsReadings):
             readings = self._link.readings()
         for name, watch in self.watches.items():
-            watch.note(sample, readings.get(name))
+            watch.note(sample, readings.get(name, _NO_READING))
 
     def problems(self) -> list[str]:
         """Tags that share a problem share a line."""
@@ -139,13 +146,13 @@ class Probe:
 
 
 def _entry(watch: Watch) -> dict[str, Any]:
-    reading = watch.reading or Reading(None)
+    reading = watch.reading
     return {
         "name": watch.tag.name,
         "source": reading.source or None,
         "raw": reading.raw,
         "value": watch.value,
         "unit": watch.tag.unit,
-        "quality": watch.quality.name.lower(),
+        "quality": None if watch.quality is None else watch.quality.name.lower(),
         "alternatives": dict(reading.alternatives),
     }

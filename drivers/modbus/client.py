@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from drivers.errors import LinkError, WriteRefused
 from drivers.link import Link, Sample, Tag
-from drivers.modbus.layout import OPERATOR_UNIT, SNAPSHOT_ADDRESS, Layout, Snapshot
+from drivers.modbus.layout import SNAPSHOT_ADDRESS, Layout, Snapshot
 from drivers.modbus.points import MAX_WRITE, Point
 from drivers.modbus.wire import Refusal, Wire
 
@@ -14,7 +14,7 @@ from drivers.modbus.wire import Refusal, Wire
 class BenchClient(Link):
     """Reads whole scans, exactly as the server's link gave them."""
 
-    def __init__(self, wire: Wire, tags: Mapping[str, Tag], unit_id: int = OPERATOR_UNIT) -> None:
+    def __init__(self, wire: Wire, tags: Mapping[str, Tag], unit_id: int = 1) -> None:
         self.tags = tags
         self._wire = wire
         self._unit_id = unit_id

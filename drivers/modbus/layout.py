@@ -12,8 +12,6 @@ from drivers.errors import InputError
 from drivers.link import Quality, Sample, Tag
 from drivers.modbus.points import Point, Table
 
-OPERATOR_UNIT = 1
-INSTRUCTOR_UNIT = 2
 QUALITY_ADDRESS = 3000
 """Input registers from here hold each tag's `Quality`."""
 SNAPSHOT_ADDRESS = 4000

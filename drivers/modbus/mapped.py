@@ -116,7 +116,8 @@ class MappedDevice(Link):
         readings = {}
         for name, point in self._map.points.items():
             if data := self._data.get(name):
-                readings[name] = Reading(point.decode(data), str(point), "", _orders(point, data))
+                raw, orders = point.decode(data), _orders(point, data)
+                readings[name] = Reading(raw, str(point), "", orders, point.scale.to_value(raw))
             elif name in self._problems:
                 readings[name] = Reading(None, str(point), self._problems[name])
         return readings

@@ -71,7 +71,7 @@ class RtuServer:
         return (
             len(frame) >= FramerRTU.MIN_SIZE
             and frame[0] in self._units
-            and frame[1] < 0x80  # An adapter may echo our own exception replies.
+            and frame[1] < 0x80  # The others mark exception replies.
             and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:]))
         )
 

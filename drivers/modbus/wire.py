@@ -4,18 +4,32 @@ from __future__ import annotations
 
 import socket
 import time
-from collections.abc import Callable
 from typing import Any
 
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
-from pymodbus.pdu import ModbusPDU
+from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
 from drivers.address import Address
 from drivers.errors import LinkError
 from drivers.modbus.points import BIT_TABLES, MAX_READ, Table, to_bytes, to_registers
 from drivers.serial_port import PORT_ERRORS, SerialLine
 
+_LOST: tuple[type[Exception], ...] = (ConnectionException, *PORT_ERRORS)
+_READ: dict[Table, type[ModbusPDU]] = {
+    "coil": bit_message.ReadCoilsRequest,
+    "discrete": bit_message.ReadDiscreteInputsRequest,
+    "holding": register_message.ReadHoldingRegistersRequest,
+    "input": register_message.ReadInputRegistersRequest,
+}
+_WRITE_ONE: dict[Table, type[ModbusPDU]] = {
+    "coil": bit_message.WriteSingleCoilRequest,
+    "holding": register_message.WriteSingleRegisterRequest,
+}
+_WRITE_MANY: dict[Table, type[ModbusPDU]] = {
+    "coil": bit_message.WriteMultipleCoilsRequest,
+    "holding": register_message.WriteMultipleRegistersRequest,
+}
 _EXCEPTIONS = {
     1: "illegal function",
     2: "illegal data address",
@@ -58,19 +72,13 @@ class Wire:
             self._client = _TcpClient(target, timeout)
         else:
             self._client = _RtuClient(target, timeout, frame_gap(target) if bus else 0.0)
-        self._readers: dict[Table, Callable[..., ModbusPDU]] = {
-            "coil": self._client.read_coils,
-            "discrete": self._client.read_discrete_inputs,
-            "holding": self._client.read_holding_registers,
-            "input": self._client.read_input_registers,
-        }
 
     def read(self, unit_id: int, table: Table, address: int, count: int) -> bytes:
         """As many requests as the protocol's limit makes necessary."""
         data = b""
         for start in range(address, address + count, MAX_READ):
             size = min(MAX_READ, address + count - start)
-            reply = self._ask(self._readers[table], unit_id, table, start, count=size)
+            reply = self._ask(_READ[table](dev_id=unit_id, address=start, count=size), table)
             got = list(reply.bits[:size] if table in BIT_TABLES else reply.registers)
             if len(got) != size:
                 raise self._out_of_step(unit_id, f"sent {len(got)} values when asked for {size}")
@@ -81,35 +89,30 @@ class Wire:
         self, unit_id: int, table: Table, address: int, data: bytes, *, multiple: bool = False
     ) -> None:
         """One value goes by function 5 or 6, unless `multiple` asks for 15 or 16."""
-        client, coils = self._client, table == "coil"
-        values: list[Any] = [bool(r) if coils else r for r in to_registers(data)]
-        if multiple or len(values) > 1:
-            many = client.write_coils if coils else client.write_registers
-            self._ask(many, unit_id, table, address, values=values)
-        else:
-            one = client.write_coil if coils else client.write_register
-            self._ask(one, unit_id, table, address, value=values[0])
+        values = to_registers(data)
+        request = (_WRITE_MANY if multiple or len(values) > 1 else _WRITE_ONE)[table]
+        content: dict[str, Any] = {"bits" if table == "coil" else "registers": values}
+        self._ask(request(dev_id=unit_id, address=address, **content), table)
 
     def close(self) -> None:
         self._client.close()  # type: ignore[no-untyped-call]
 
-    def _ask(
-        self,
-        request: Callable[..., ModbusPDU],
-        unit_id: int,
-        table: Table,
-        address: int,
-        **arguments: object,
-    ) -> ModbusPDU:
+    def _ask(self, request: ModbusPDU, table: Table) -> ModbusPDU:
+        unit_id = request.dev_id
         try:
-            reply = request(address, device_id=unit_id, **arguments)
-        except (ConnectionException, *PORT_ERRORS):
+            reply = self._client.execute(no_response_expected=False, request=request)
+        except _LOST:
             self.close()
-            raise LinkError(f"the Modbus link to {self.target} is lost") from None
+            cause = "the server stopped, is full or does not speak Modbus"
+            if isinstance(self.target, SerialLine):
+                cause = "check the cable"
+            raise LinkError(f"the Modbus link to {self.target} is lost; {cause}") from None
         except ModbusException:
             raise self._out_of_step(unit_id, f"gave no answer in {self._timeout:g} s") from None
+        if reply.function_code & 0x7F != request.function_code:  # pymodbus does not check.
+            raise self._out_of_step(unit_id, "answered another request")
         if reply.isError():
-            where = f"{self.target}, unit {unit_id} {table} {address}"
+            where = f"{self.target}, unit {unit_id} {table} {request.address}"
             raise Refusal(where, reply.exception_code)
         return reply
 
@@ -152,9 +155,12 @@ class _RtuClient(ModbusSerialClient):
         return self.socket is not None
 
     def send(self, request: bytes, addr: object = None) -> int:
-        if (wait := self._last_heard + self._gap - time.monotonic()) > 0:
-            time.sleep(wait)
+        self._await_quiet()
         return super().send(request)
+
+    def close(self) -> None:
+        self._await_quiet()  # The port's next user must not get a late reply either.
+        super().close()  # type: ignore[no-untyped-call]
 
     def recv(self, size: int | None) -> bytes:
         data = bytes(self._port.read(1))
@@ -166,3 +172,7 @@ class _RtuClient(ModbusSerialClient):
     def let_pass(self) -> None:
         """RTU replies carry no number, so a late one must go by before the next request."""
         self._last_heard = time.monotonic() + self._port.timeout
+
+    def _await_quiet(self) -> None:
+        if (wait := self._last_heard + self._gap - time.monotonic()) > 0:
+            time.sleep(wait)

@@ -20,6 +20,8 @@ from drivers.opcua.target import Target, Variable
 from drivers.readings import Reading
 
 _NO_SUCH_NODE = (Codes.BadNodeIdUnknown, Codes.BadNodeIdInvalid, Codes.BadAttributeIdInvalid)
+_WRONG_MAP = (*_NO_SUCH_NODE, Codes.BadNotReadable, Codes.BadUserAccessDenied)
+_GOOD = ua.StatusCode()
 _PASSING = (Codes.BadNoCommunication, Codes.BadCommunicationError, Codes.BadTimeout)
 _FLOATS = (ua.VariantType.Float, ua.VariantType.Double)
 
@@ -54,21 +56,20 @@ class OpcUaClient(Link):
             raise
         outputs = [tag for tag in tags.values() if drives and tag.writable]
         self._to_make_safe = {t.name: t.safe for t in outputs if t.role in ("actuator", "fault")}
-        self._request = ua.ReadParameters(
-            TimestampsToReturn=ua.TimestampsToReturn.Both,
-            NodesToRead=[ua.ReadValueId(i, ua.AttributeIds.Value) for i in self._ids.values()],
-        )
+        self._wanted = [ua.ReadValueId(i, ua.AttributeIds.Value) for i in self._ids.values()]
 
     def read(self) -> Sample:
-        self._last = self._connection.run(self._client.uaclient.read(self._request))
-        if len(self._last) != len(self.tags):
-            raise LinkError(f"{self._url} sent {len(self._last)} values for {len(self.tags)} nodes")
+        self._last = []
+        self._last = self._fetch(ua.TimestampsToReturn.Neither)
+        if any(data.StatusCode and data.StatusCode.is_uncertain() for data in self._last):
+            # Time stamps cost as much as the values, and only a stale value's age needs them.
+            self._last = self._fetch(ua.TimestampsToReturn.Both)
         values, flags, ages = {}, {}, {}
         for name, data in zip(self.tags, self._last, strict=True):
-            status, raw = data.StatusCode or ua.StatusCode(), number_in(data.Value)
-            value = math.nan if raw is None or status.is_bad() else raw
-            scale = self._variables[name].scale
-            values[name] = scale.to_value(value) if scale else value
+            status = data.StatusCode or _GOOD
+            if status.value in _WRONG_MAP:
+                raise LinkError(f"{self._url}: cannot read {name}: {_problem(data)}")
+            values[name] = self._scaled(name, data)
             if status.is_uncertain():
                 flags[name], ages[name] = Quality.STALE, _age(data)
             elif not math.isfinite(values[name]):
@@ -90,7 +91,12 @@ class OpcUaClient(Link):
 
     def readings(self) -> dict[str, Reading]:
         return {
-            name: Reading(number_in(data.Value), self._variables[name].node_id, _problem(data))
+            name: Reading(
+                number_in(data.Value),
+                self._variables[name].node_id,
+                _problem(data),
+                value=self._scaled(name, data),
+            )
             for name, data in zip(self.tags, self._last, strict=False)
         }
 
@@ -103,6 +109,19 @@ class OpcUaClient(Link):
                     self.write({name: value})
         finally:
             self._connection.close()
+
+    def _scaled(self, name: str, data: ua.DataValue) -> float:
+        raw, scale = number_in(data.Value), self._variables[name].scale
+        if raw is None or (data.StatusCode or _GOOD).is_bad():
+            return math.nan
+        return scale.to_value(raw) if scale else raw
+
+    def _fetch(self, stamps: ua.TimestampsToReturn) -> list[ua.DataValue]:
+        request = ua.ReadParameters(TimestampsToReturn=stamps, NodesToRead=self._wanted)
+        values: list[ua.DataValue] = self._connection.run(self._client.uaclient.read(request))
+        if len(values) != len(self.tags):
+            raise LinkError(f"{self._url} sent {len(values)} values for {len(self.tags)} nodes")
+        return values
 
     def _resolve(self, name: str) -> ua.NodeId:
         text = self._variables[name].node_id
@@ -150,7 +169,7 @@ def _age(data: ua.DataValue) -> float:
 
 
 def _problem(data: ua.DataValue) -> str:
-    status = data.StatusCode or ua.StatusCode()
+    status = data.StatusCode or _GOOD
     if status.value in _NO_SUCH_NODE:
         return "the server has no such variable; check the namespace and the identifier"
     if not status.is_good():

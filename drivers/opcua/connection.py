@@ -109,7 +109,9 @@ class Connection:
         elif code in _NOT_TRUSTED:
             cause = f"does not trust us; add {target.certificates / 'client.der'} to its trust list"
         elif code == Codes.BadSecurityPolicyRejected or "No matching endpoints" in str(error):
-            cause = f'does not offer security = "{target.policy}"; set what it asks for'
+            cause = f'does not offer security = "{target.policy}"; choose a policy that it has'
+            if target.policy == "none":
+                cause = "needs encryption; give the bench a user with a `password_env`"
         elif _timed_out(error):
             cause = "gives no answer; check the address, and that this port speaks OPC UA"
         elif isinstance(error, OSError) and error.errno:

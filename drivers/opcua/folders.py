@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from datetime import UTC, datetime, timedelta
 
 from asyncua import Node, Server, ua
@@ -12,6 +13,7 @@ from drivers.link import Link, Quality, Sample, Tag
 from drivers.opcua.access import NAMESPACE
 
 Codes = ua.StatusCodes
+Stamps = ua.TimestampsToReturn
 
 _VARIANT_TYPES = {
     "float32": ua.VariantType.Float,
@@ -47,11 +49,12 @@ def number_in(variant: ua.Variant | None) -> float | None:
 
 
 class Folder:
-    """Use it on the server's loop only."""
+    """Reads come straight from the link. asyncua's own copy is kept only for subscribers."""
 
     def __init__(self, server: Server, link: Link) -> None:
         self.link = link
         self.tags = {ua.NodeId(name, NAMESPACE): tag for name, tag in link.tags.items()}
+        self.scanned_at = time.time()
         self.subscribed_to = False
         self._server = server
         self._shown: Sample | None = None
@@ -62,22 +65,30 @@ class Folder:
             await _add_variable(folder, node_id, tag)
         return folder
 
-    async def refresh(self, scanned_at: float) -> None:
-        """Shows the link's newest sample. Nothing in here yields, so no request sees half of it."""
+    def value(
+        self, node_id: ua.NodeId, sample: Sample, stamps: ua.TimestampsToReturn
+    ) -> ua.DataValue:
+        """A stale value's source time stamp is that of the last scan in which it was fresh."""
+        tag = self.tags[node_id]
+        quality = sample.quality(tag.name)
+        variant = ua.Variant() if quality == Quality.BAD else _variant(tag, sample[tag.name])
+        value = ua.DataValue(variant, _STATUS[quality])
+        if stamps != Stamps.Neither:
+            scanned = datetime.fromtimestamp(self.scanned_at, UTC)
+            if stamps != Stamps.Source:
+                value.ServerTimestamp = scanned
+            if stamps != Stamps.Server:
+                value.SourceTimestamp = scanned - timedelta(seconds=sample.age(tag.name))
+        return value
+
+    async def refresh(self) -> None:
+        """Hands subscribers the newest sample. Nothing in here yields, so none gets half of it."""
         sample = self.link.read()
-        if sample is self._shown:
-            return
-        self._shown = sample
-        stamp = datetime.fromtimestamp(scanned_at, UTC)
-        for node_id, tag in self.tags.items():
-            age = sample.age(tag.name)
-            value = ua.DataValue(
-                _variant(tag, sample[tag.name]),
-                _STATUS[sample.quality(tag.name)],
-                SourceTimestamp=stamp - timedelta(seconds=age) if age else stamp,
-                ServerTimestamp=stamp,
-            )
-            await self._server.write_attribute_value(node_id, value)
+        if sample is not self._shown:
+            self._shown = sample
+            for node_id in self.tags:
+                value = self.value(node_id, sample, Stamps.Both)
+                await self._server.write_attribute_value(node_id, value)
 
     def write(self, item: ua.WriteValue) -> int:
         """The status code of a client's write. Any numeric type will do, unlike on most PLCs."""

@@ -61,10 +61,12 @@ class OpcUaServer:
             self._background.close()
             gc.unfreeze()
             raise address.cannot_listen(error) if isinstance(error, OSError) else error from None
+        self._folders = [folder for folder in (self._core.plant, self._core.instructor) if folder]
 
     def publish(self) -> None:
         """Call after each scan, from any thread. Without subscribers it only notes the time."""
-        self._core.scanned_at = time.time()
+        for folder in self._folders:
+            folder.scanned_at = time.time()
         if self._core.subscription_service.subscriptions and not self._refresh_due:
             self._refresh_due = True
             with suppress(RuntimeError):  # The server has just been closed.
@@ -78,8 +80,9 @@ class OpcUaServer:
 
     def _refresh_soon(self) -> None:
         self._refresh_due = False
-        folders = [f for f in (self._core.plant, self._core.instructor) if f and f.subscribed_to]
-        self._refreshing = asyncio.create_task(self._core.refresh(folders))
+        self._refreshing = [
+            asyncio.create_task(f.refresh()) for f in self._folders if f.subscribed_to
+        ]
 
     async def _start(
         self, operator: Link, instructor: Link | None, security: Security | None

@@ -8,8 +8,7 @@ discovery. The classes here close those gaps and add our roles.
 from __future__ import annotations
 
 import secrets
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from asyncua import ua
@@ -19,6 +18,7 @@ from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
 from asyncua.server.user_managers import UserManager
 
+from drivers.link import Sample
 from drivers.opcua.access import Login, Role
 from drivers.opcua.folders import Codes, Folder, own_id
 
@@ -59,7 +59,6 @@ class Core(InternalServer):
     def __init__(self, logins: Logins) -> None:
         super().__init__(logins)
         self.allow_remote_admin = False
-        self.scanned_at = time.time()
 
     def create_session(
         self, name: str, user: User | None = None, external: bool = False
@@ -74,11 +73,6 @@ class Core(InternalServer):
             return self.plant
         return self.instructor if self.instructor and node_id in self.instructor.tags else None
 
-    async def refresh(self, folders: Iterable[Folder | None]) -> None:
-        for folder in folders:
-            if folder:
-                await folder.refresh(self.scanned_at)
-
 
 class _Session(InternalSession):
     iserver: Core
@@ -92,12 +86,18 @@ class _Session(InternalSession):
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         if not params.NodesToRead:
             raise ServiceError(Codes.BadNothingToDo)
-        folders = [self.iserver.folder_of(item.NodeId) for item in params.NodesToRead]
-        await self.iserver.refresh(set(folders))
-        values = self.iserver.attribute_service.read(params)
-        for index, (item, folder) in enumerate(zip(params.NodesToRead, folders, strict=True)):
-            if item.AttributeId == ua.AttributeIds.Value and self._is_hidden(folder):
-                values[index] = ua.DataValue(StatusCode=ua.StatusCode(Codes.BadUserAccessDenied))
+        samples: dict[Folder, Sample] = {}
+        values = []
+        for item in params.NodesToRead:
+            folder = self.iserver.folder_of(item.NodeId)
+            if folder is None or item.AttributeId != ua.AttributeIds.Value:
+                values.append(self.aspace.read_attribute_value(item.NodeId, item.AttributeId))
+            elif self._is_hidden(folder):
+                values.append(ua.DataValue(StatusCode=ua.StatusCode(Codes.BadUserAccessDenied)))
+            else:
+                if folder not in samples:  # One sample for the whole request, so it cannot tear.
+                    samples[folder] = folder.link.read()
+                values.append(folder.value(item.NodeId, samples[folder], params.TimestampsToReturn))
         return values
 
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
@@ -129,11 +129,9 @@ class _Session(InternalSession):
         self, params: ua.CreateMonitoredItemsParameters
     ) -> list[ua.MonitoredItemCreateResult]:
         self._require_own(params.SubscriptionId)
-        items = params.ItemsToCreate
-        folders = [self.iserver.folder_of(item.ItemToMonitor.NodeId) for item in items]
-        await self.iserver.refresh(set(folders))
         results = []
-        for item, folder in zip(items, folders, strict=True):
+        for item in params.ItemsToCreate:
+            folder = self.iserver.folder_of(item.ItemToMonitor.NodeId)
             if self._is_hidden(folder):
                 results.append(
                     ua.MonitoredItemCreateResult(ua.StatusCode(Codes.BadUserAccessDenied))
@@ -141,6 +139,7 @@ class _Session(InternalSession):
             else:
                 if folder:
                     folder.subscribed_to = True
+                    await folder.refresh()
                 params.ItemsToCreate = [item]
                 results += await super().create_monitored_items(params)
         return results
@@ -177,7 +176,7 @@ class _Session(InternalSession):
         self._require_own(params.SubscriptionId)
         return super().republish(params)
 
-    async def transfer_subscriptions(  # type: ignore[override]
+    async def transfer_subscriptions(
         self, params: ua.TransferSubscriptionsParameters, callback: Callable[..., Any]
     ) -> list[ua.TransferResult]:
         self._require_own(*params.SubscriptionIds)

@@ -30,6 +30,8 @@ class ServerSettings(Section):
     """The folder for OPC UA certificates; by default one in the user's configuration."""
     max_modbus_clients: Annotated[int, Field(ge=1, le=500)] = 64
     max_opcua_clients: Annotated[int, Field(ge=1, le=500)] = 32
+    unit_id: Annotated[int, Field(ge=1, le=246)] = 1
+    """The operator's tags are on this Modbus unit, and the instructor's on the next."""
     baud: Baud = 19200
     parity: Literal["N", "E", "O"] = "N"
     stop_bits: Literal[1, 2] = 1

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
-from drivers import Link, Tag
+from drivers import Link, LinkError, Tag
 
 if TYPE_CHECKING:
     from drivers.address import Address
@@ -25,6 +25,7 @@ class Endpoint(Protocol):
 @dataclass(frozen=True)
 class ModbusEndpoint:
     tags: Mapping[str, Tag]
+    unit_id: int
     target: Address | SerialLine
     timeout: float = TIMEOUT
 
@@ -32,7 +33,7 @@ class ModbusEndpoint:
         from drivers.modbus.client import BenchClient
         from drivers.modbus.wire import Wire
 
-        return BenchClient(Wire(self.target, self.timeout), self.tags)
+        return BenchClient(Wire(self.target, self.timeout), self.tags, self.unit_id)
 
 
 @dataclass(frozen=True)
@@ -40,19 +41,20 @@ class PtyEndpoint:
     """An RTU line has room for one client, so each takes the first of these that is free."""
 
     tags: Mapping[str, Tag]
+    unit_id: int
     paths: tuple[str, ...]
 
     def connect(self) -> Link:
-        from drivers import LinkError
         from drivers.modbus.client import BenchClient
         from drivers.modbus.wire import Wire
         from drivers.serial_port import PortUnavailable, SerialLine
 
         for path in self.paths:
             try:
-                return BenchClient(Wire(SerialLine(path), TIMEOUT, bus=False), self.tags)
+                wire = Wire(SerialLine(path), TIMEOUT, bus=False)
             except PortUnavailable:
                 continue
+            return BenchClient(wire, self.tags, self.unit_id)
         raise LinkError(f"none of the {len(self.paths)} Modbus RTU lines for nodes is free")
 
 

@@ -20,10 +20,10 @@ def served_at(
     """Takes one address as `hil serve` printed it. OPC UA logs in as the bench's first user."""
     tags, settings = bench_tags(bench)[0], bench.servers
     if modbus is not None and opcua is None and serial is None:
-        return ModbusEndpoint(tags, Address.parse(modbus), _TIMEOUT)
+        return ModbusEndpoint(tags, settings.unit_id, Address.parse(modbus), _TIMEOUT)
     if serial is not None and modbus is None and opcua is None:
         line = SerialLine(serial, settings.baud, settings.parity, settings.stop_bits)
-        return ModbusEndpoint(tags, line, _TIMEOUT)
+        return ModbusEndpoint(tags, settings.unit_id, line, _TIMEOUT)
     if opcua is None or modbus is not None or serial is not None:
         raise InputError("give one of --modbus, --opcua and --serial")
     url = opcua if "://" in opcua else f"opc.tcp://{Address.parse(opcua)}"

@@ -93,11 +93,10 @@ class Servers:
         return self._instructor if allowed else None
 
     def _units(self, instructor: Link | None) -> dict[int, Unit]:
-        from drivers.modbus.layout import INSTRUCTOR_UNIT, OPERATOR_UNIT
         from drivers.modbus.units import Unit
 
-        links = {OPERATOR_UNIT: self._operator, INSTRUCTOR_UNIT: instructor}
-        return {unit_id: Unit(link, unit_id) for unit_id, link in links.items() if link}
+        links = enumerate((self._operator, instructor), self._settings.unit_id)
+        return {unit_id: Unit(link, unit_id) for unit_id, link in links if link}
 
     def _serve_tcp(self, address: Address) -> None:
         from drivers.modbus.tcp_server import TcpServer
@@ -106,7 +105,9 @@ class Servers:
         server = TcpServer(self._units(instructor), address, self._settings.max_modbus_clients)
         self._running.callback(server.close)
         self.addresses["modbus"] = str(server.address)
-        self._endpoints["modbus-tcp"] = ModbusEndpoint(self._tags, server.address.from_here())
+        self._endpoints["modbus-tcp"] = ModbusEndpoint(
+            self._tags, self._settings.unit_id, server.address.from_here()
+        )
         if not address.is_loopback:
             self._expose(f"Modbus TCP on {server.address}", instructor)
 
@@ -183,7 +184,7 @@ class Servers:
                 list(pool.map(RtuServer.close, lines))
 
         lines.extend(RtuServer(units, None) for _ in range(_NODE_LINES))
-        return PtyEndpoint(self._tags, tuple(line.path for line in lines))
+        return PtyEndpoint(self._tags, self._settings.unit_id, tuple(line.path for line in lines))
 
     def _expose(self, server: str, instructor: Link | None) -> None:
         writable = [tag.name for tag in self._tags.values() if tag.writable]

@@ -6,14 +6,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from drivers import Tag
-from drivers.modbus.layout import INSTRUCTOR_UNIT, OPERATOR_UNIT, Layout
+from drivers.modbus.layout import Layout
 from drivers.opcua.access import node_id
 
 
-def tag_list(operator: Mapping[str, Tag], instructor: Mapping[str, Tag]) -> list[dict[str, Any]]:
+def tag_list(
+    operator: Mapping[str, Tag], instructor: Mapping[str, Tag], first_unit: int
+) -> list[dict[str, Any]]:
     """As `hil tags --json` prints it."""
     entries = []
-    for unit_id, tags in ((OPERATOR_UNIT, operator), (INSTRUCTOR_UNIT, instructor)):
+    for unit_id, tags in enumerate((operator, instructor), first_unit):
         layout = Layout(tags, unit_id)
         for name, point in layout.points.items():
             tag = tags[name]

@@ -17,7 +17,8 @@ def tags(bench: BenchArgument, settings: SetOption = None, as_json: JsonOption =
 
     loaded = bench_from(bench, settings)
     operator, instructor = bench_tags(loaded)
-    entries = tag_list(operator, {} if loaded.servers.instructor == "off" else instructor)
+    served = {} if loaded.servers.instructor == "off" else instructor
+    entries = tag_list(operator, served, loaded.servers.unit_id)
     if as_json:
         print_json(entries)
         return

@@ -60,8 +60,9 @@ class Bus:
         self.writes = []
         self.gaps = []
         """Seconds of silence before each request."""
-        self.delays = []
-        """Seconds by which the next replies are late."""
+        self.answering = threading.Event()
+        """While this is clear, a reply is kept back."""
+        self.answering.set()
         self._pty = Pty()
         self.path = self._pty.path
         self._closing = threading.Event()
@@ -75,7 +76,7 @@ class Bus:
             if len(request) == 8 and with_crc(request[:-2]) == request and request[0] in self.units:
                 self.gaps.append(time.monotonic() - replied)
                 reply = self._answer(request[:-2])
-                time.sleep(self.delays.pop(0) if self.delays else 0)
+                self.answering.wait(20)
                 replied = time.monotonic()
                 self._pty.write(with_crc(reply))
 

@@ -1,10 +1,13 @@
 import math
 import struct
-from contextlib import suppress
+import threading
+from contextlib import ExitStack, closing
 
 import pytest
 
 from drivers import InputError, LinkError, Quality, WriteRefused
+from drivers.modbus.wire import Wire
+from drivers.serial_port import SerialLine
 from hil.config.loading import SHIPPED, load_bench
 from hil.devices.modbus import Settings
 from tests.drivers.link_fixtures import eventually
@@ -110,20 +113,18 @@ def test_a_silent_transmitter_still_lets_the_drive_be_stopped(bus):
     assert eventually(lambda: (2, 0x2000, 5) in bus.writes)
 
 
-def test_a_late_rtu_reply_does_not_answer_the_next_request():
-    with Bus({1: {0: 111, 9: 999}}) as bus:
-        settings = device(port=bus.path, timeout=0.4, map={"a": holding(0), "b": holding(9)})
-        with settings.connect(None) as link:
-            assert link.read().values == {"a": 111, "b": 999}
-            bus.delays = [0, 0.45]
-            with pytest.raises(LinkError, match="no answer"):
-                link.read()
-
-            def values():
-                with suppress(LinkError):
-                    return link.read().values
-
-            assert eventually(values) == {"a": 111, "b": 999}
+@pytest.mark.parametrize("reconnect", [False, True])
+def test_a_late_rtu_reply_does_not_answer_the_next_request(reconnect):
+    with Bus({1: {0: 111, 9: 999}}) as bus, ExitStack() as stack:
+        wire = stack.enter_context(closing(Wire(SerialLine(bus.path), 0.6)))
+        bus.answering.clear()
+        with pytest.raises(LinkError, match="no answer"):
+            wire.read(1, "holding", 0, 1)
+        threading.Timer(0.05, bus.answering.set).start()
+        if reconnect:
+            wire.close()
+            wire = stack.enter_context(closing(Wire(SerialLine(bus.path), 20)))
+        assert int.from_bytes(wire.read(1, "holding", 9, 1)) == 999
 
 
 def test_an_address_one_off_is_explained(bus):

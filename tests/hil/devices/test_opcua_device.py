@@ -110,6 +110,12 @@ def test_the_example_writes_declared_types_and_leaves_the_pumps_off(plc):
     assert PASSWORD not in json.dumps(bench.table()) + repr(bench)
 
 
+@pytest.mark.parametrize("policy", ["Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"])
+def test_the_newer_security_policies(plc, policy):
+    with connect(example(plc, f"device.security={policy}", "device.read_only=true")) as link:
+        assert link.read()["h1"] == 40.25
+
+
 def test_writes_that_cannot_be_made(plc):
     settings = ["device.map.q2.scale.raw=[0, 65535]", "device.map.q1.node=ns=3;i=7"]
     with connect(example(plc, *settings)) as link:

@@ -33,7 +33,7 @@ def serve(simulated=True, table=None, **addresses):
 
 @pytest.fixture(scope="module")
 def servers(tmp_path_factory):
-    table = {"certificates": str(tmp_path_factory.mktemp("certificates"))}
+    table = {"certificates": str(tmp_path_factory.mktemp("certificates")), "unit_id": 17}
     logins = [Login("trainee", "made in code")]
     with serve(table=table, modbus=ANY_PORT, opcua=ANY_PORT, logins=logins) as servers:
         yield servers
