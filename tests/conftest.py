@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -69,3 +70,21 @@ def cli(capsys, tmp_path, monkeypatch):
         return Finished(ended.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def write_bench(tmp_path):
+    """Writes the three-tank bench with no node or fault, plus some TOML and the code of `my.py`."""
+
+    def write(toml="", code=None):
+        base = (
+            'extends = "three-tank"\nfaults = []\nnodes = false\nlimits = false\ncampaign = false'
+        )
+        (tmp_path / "bare.toml").write_text(base)
+        if code is not None:
+            (tmp_path / "my.py").write_text("import os, time\nimport hil\n" + textwrap.dedent(code))
+        path = tmp_path / "mine.toml"
+        path.write_text('extends = "bare.toml"\n' + textwrap.dedent(toml), encoding="utf-8")
+        return path
+
+    return write

@@ -155,4 +155,6 @@ def _origin(keys: Keys, files: list[TomlFile], changed: dict[Keys, str]) -> str:
         shared = min(len(keys), len(set_keys))
         if shared and keys[:shared] == set_keys[:shared]:
             return f"--set {setting}"
-    return max(files, key=lambda file: file.depth(keys)).place(keys)
+    # A list is replaced whole, so the first file that has it is the one to blame.
+    to_list = next((keys[:at] for at, key in enumerate(keys) if isinstance(key, int)), keys)
+    return max(files, key=lambda file: file.depth(to_list)).place(keys)

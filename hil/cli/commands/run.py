@@ -32,6 +32,8 @@ def run(
         with Run(loaded, link=link, speed=speed, out=out, modbus=modbus, opcua=opcua) as running:
             where = " and ".join(running.addresses.values()) or link
             print(f"{loaded.name}: soft PLC on {where}, recording to {running.folder}")
+            for late in (f for f in loaded.faults if f.onsets[0] >= loaded.duration):
+                print(f"The run ends before {late.name} starts; --duration sets its length.")
             with suppress(KeyboardInterrupt), progress(loaded.name, loaded.duration) as show:
                 running.run(progress=show)
     show_result(running.finish(), as_json)
