@@ -7,16 +7,6 @@ from contextlib import contextmanager
 
 from drivers.serial_port import Pty
 
-QUICK_THREE_TANK = (
-    "period=0.1",
-    "plant.parameters.area=15.4",
-    "loops.h1.ki=2",
-    "loops.h2.ki=2",
-    "loops.h1.setpoint.period=40",
-    "loops.h2.setpoint.period=30",
-)
-"""Settings for tanks a tenth as wide, which do in real time what the usual ones do in ten."""
-
 
 def wait_for(condition, seconds=30):
     deadline = time.monotonic() + seconds

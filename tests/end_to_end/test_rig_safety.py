@@ -16,7 +16,17 @@ from drivers.serial_port import Pty
 from hil.config.faults import parse_faults
 from hil.config.loading import SHIPPED, load_bench
 from hil.emulator import Emulator, WiredPlant
-from tests.stand_ins import QUICK_THREE_TANK, repeating, wait_for
+from tests.stand_ins import repeating, wait_for
+
+QUICK_THREE_TANK = (
+    "period=0.1",
+    "plant.parameters.area=15.4",
+    "loops.h1.ki=2",
+    "loops.h2.ki=2",
+    "loops.h1.setpoint.period=40",
+    "loops.h2.setpoint.period=30",
+)
+"""Settings for tanks a tenth as wide, which do in real time what the usual ones do in ten."""
 
 NO_NODES = ("nodes.diagnoser=false", "nodes.ekf=false")
 
