@@ -1,0 +1,1 @@
+"""The web console: a face over a running bench and a classroom."""

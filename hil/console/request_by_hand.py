@@ -1,0 +1,24 @@
+"""Asks the instructor's page, not the terminal, for a fault that a rig has no valve for."""
+
+from __future__ import annotations
+
+import threading
+
+
+class RequestByHand:
+    """An `Ask` for a station."""
+
+    def __init__(self) -> None:
+        self.request: str | None = None
+        self._done = threading.Event()
+
+    def __call__(self, request: str) -> bool:
+        self._done.clear()
+        self.request = request
+        return self._done.wait()
+
+    def confirm(self, request: str) -> None:
+        """A second click on an old request must not confirm the next one."""
+        if request == self.request:
+            self.request = None
+            self._done.set()

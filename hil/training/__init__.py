@@ -1,0 +1,1 @@
+"""Fault training for technicians: exercises, shifts, marking and results. It needs no browser."""

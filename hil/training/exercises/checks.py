@@ -1,0 +1,75 @@
+"""Checks that a site fits its bench, and an exercise its site."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from drivers.errors import InputError, unknown
+from hil.config.faults import FaultSettings
+from hil.config.problems import at
+from hil.faults.catalogue import check_fault
+from hil.plc.tags import BenchTags
+from hil.training.exercises.schema import Exercise, Site, answer_for
+
+MAX_SCANS = 7200
+
+
+def check_site(site: Site) -> None:
+    with at("bench"):
+        bench = site.healthy_bench()
+        plant = bench.model()
+        if bench.device or plant is None:
+            raise InputError("must be a simulation, as every trainee gets a plant of their own")
+    with at("duration"):
+        if site.duration / bench.period > MAX_SCANS:
+            longest = MAX_SCANS * bench.period
+            raise InputError(f"a shift has at most {MAX_SCANS} scans, which is {longest:g} s here")
+    tags = BenchTags.of(bench, plant)
+    sensors = [y.name for y in plant.outputs]
+    for name in site.limits:
+        with at("limits", name):
+            _require("tag", name, [*sensors, *tags.driven])
+    answers = {answer_for(name) for name in tags.faults}
+    readable = [*sensors, *tags.driven, *(p.name for p in plant.parameters)]
+    readable = [n for n in readable if n not in sensors or f"true.{n}" in tags.truths]
+    for name, check in site.checks.items():
+        with at("checks", name):
+            if check.reads is not None:
+                _require("value", check.reads, readable)
+            if check.plus is not None:
+                _require("process fault", check.plus, [f.name for f in plant.process_faults])
+            for fault in check.finds:
+                _require("fault", fault, answers)
+    labels = [failure.label for failure in site.failures.values()]
+    for name, failure in site.failures.items():
+        with at("failures", name):
+            _require("fault", name, answers)
+            for other in failure.unlike:
+                _require("failure", other, site.failures)
+            if labels.count(failure.label) > 1:
+                raise InputError("another failure has the same `what` and `where`; reword one")
+
+
+def check_exercise(exercise: Exercise) -> None:
+    site = exercise.site
+    with at("onset"):
+        if not (exercise.onset[0] >= 0 and exercise.onset[1] + site.par <= site.duration):
+            latest = site.duration - site.par
+            raise InputError(f"must lie from 0 to {latest:g} s, to leave time to find the fault")
+    bench = site.healthy_bench()
+    catalogue = BenchTags.of(bench, bench.model()).faults
+    for index, fault in enumerate(exercise.faults):
+        with at("faults", index):
+            for size in fault.sizes:
+                for sign in (1, -1) if fault.either_sign else (1,):
+                    check_fault(FaultSettings(name=fault.name, size=sign * size), catalogue, ())
+            if answer_for(fault.name) not in site.failures:
+                raise InputError(
+                    f"a trainee could not report {fault.name}; choose from "
+                    f"{', '.join(site.failures)}, or add it to the site's [failures]"
+                )
+
+
+def _require(kind: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise InputError(unknown(kind, name, sorted(known)))

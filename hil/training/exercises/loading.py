@@ -1,0 +1,103 @@
+"""Finds exercises, reads them with their sites, and says where any mistake stands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import ValidationError
+
+from drivers.errors import InputError, unknown
+from hil.config.loading import SHIPPED, find_bench, shipped_benches
+from hil.config.problems import Problem, at, first_problem
+from hil.config.section import Section
+from hil.config.toml_file import TomlFile
+from hil.training.exercises.checks import check_exercise, check_site
+from hil.training.exercises.schema import FORMAT, Exercise, Grade, Site
+
+EXERCISES = SHIPPED / "exercises"
+SITES = EXERCISES / "sites"
+
+Table = TypeVar("Table", bound=Section)
+
+
+def load_exercises(own: Iterable[Path] = ()) -> dict[str, Exercise]:
+    """The shipped exercises and those in `own` files or folders, which replace their namesakes."""
+    sites: dict[Path, Site] = {}
+    paths = [path for place in (EXERCISES, *own) for path in _files(place)]
+    by_name = {path.stem: load_exercise(path, sites) for path in paths}
+    grades = get_args(Grade)
+    return dict(sorted(by_name.items(), key=lambda item: grades.index(item[1].grade)))
+
+
+def load_exercise(path: Path, sites: dict[Path, Site] | None = None) -> Exercise:
+    """`sites` holds those already read, so that exercises can share them."""
+    file, sites = _read(path), {} if sites is None else sites
+    try:
+        with at("site"):
+            site_path = _find_site(file.data.get("site"), path.parent)
+    except Problem as problem:
+        raise _placed(problem, file) from None
+    if site_path not in sites:
+        sites[site_path] = load_site(site_path)
+    data = file.data | {"name": path.stem, "site": sites[site_path]}
+    return _validated(Exercise, data, check_exercise, file)
+
+
+def load_site(path: Path) -> Site:
+    file = _read(path)
+    data, bench = dict(file.data), file.data.get("bench")
+    if isinstance(bench, str) and bench not in shipped_benches():
+        try:
+            with at("bench"):
+                data["bench"] = str(find_bench(bench, path.parent).resolve())
+        except Problem as problem:
+            raise _placed(problem, file) from None
+    return _validated(Site, data, check_site, file)
+
+
+def _files(place: Path) -> list[Path]:
+    if not place.is_dir():
+        return [place]
+    found = [p for p in place.iterdir() if p.suffix.lower() == ".toml" and p.name[0] != "."]
+    if exercises := sorted(path for path in found if "failures" not in _read(path).data):
+        return exercises
+    raise InputError(f"{place} holds no exercise; copy one to start from out of {EXERCISES}")
+
+
+def _read(path: Path) -> TomlFile:
+    file = TomlFile.read(path)
+    version = file.data.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"{path}: has format {version}; upgrade hilbench to read it")
+    return file
+
+
+def _find_site(name: object, folder: Path) -> Path:
+    shipped = {path.stem: path for path in sorted(SITES.glob("*.toml"))}
+    if not isinstance(name, str):
+        raise InputError(f"give a site's file or one of {', '.join(shipped)}, in quotes")
+    if name.lower().endswith(".toml") and "\0" not in name:
+        return (folder / name).resolve()
+    if name not in shipped:
+        raise InputError(unknown("site", name, shipped))
+    return shipped[name]
+
+
+def _validated(
+    kind: type[Table], data: dict[str, Any], check: Callable[[Table], None], file: TomlFile
+) -> Table:
+    try:
+        try:
+            table = kind.model_validate(data)
+        except ValidationError as error:
+            raise first_problem(error, data) from None
+        check(table)
+    except Problem as problem:
+        raise _placed(problem, file) from None
+    return table
+
+
+def _placed(problem: Problem, file: TomlFile) -> InputError:
+    return InputError(f"{file.place(problem.keys)}: {problem}")

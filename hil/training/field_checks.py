@@ -1,0 +1,44 @@
+"""What a technician finds on going out to the plant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hil.randomness import stream
+from hil.training.exercises.schema import FieldCheck, answer_for
+from hil.training.panel.layout import finite
+from hil.training.panel.panel import Panel
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Either `text`, or a `value` beside what the screen `showed` at that moment."""
+
+    check: str
+    label: str
+    time: float
+    text: str | None = None
+    value: float | None = None
+    unit: str = ""
+    error: float = 0.0
+    showed: float | None = None
+
+
+def carry_out(name: str, check: FieldCheck, panel: Panel) -> Finding:
+    scan, station = panel.plc.last, panel.station
+    time, reads = scan.image.time, check.reads
+    if reads is None:
+        present = {answer_for(fault) for fault, size in scan.faults.sizes.items() if size}
+        found = [text for fault, text in check.finds.items() if fault in present]
+        return Finding(name, check.label, time, " ".join(found) or check.otherwise)
+
+    if tag := station.tags.operator.get(reads):
+        true = scan.outputs[reads] if tag.role == "actuator" else scan.truth[f"true.{reads}"]
+        unit, showed = tag.unit, finite(panel.seen.values[reads])
+    else:
+        assert station.plant, "a site's bench is a simulation"
+        parameter = station.bench.simulation.apply(station.plant).all_parameters[reads]
+        true = parameter.value + scan.faults.sizes.get(check.plus or "", 0.0)
+        unit, showed = parameter.unit, None
+    error = check.error * stream(station.bench.seed, f"{name} at {time}").uniform(-1, 1)
+    return Finding(name, check.label, time, None, finite(true + error), unit, check.error, showed)

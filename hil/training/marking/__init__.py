@@ -1,0 +1,1 @@
+"""What a finished shift is worth, and why."""

@@ -1,0 +1,121 @@
+"""Replays a finished shift with the truth in view, marks it, and lets the diagnoser try it too."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from drivers import InputError, Sample
+from hil.errors import BenchError
+from hil.nodes.node import Diagnosis
+from hil.nodes.runner import NodeRunner
+from hil.scoring.episodes import Verdict, score_episode
+from hil.training.exercises.schema import NOTHING, Site
+from hil.training.marking.evidence import Evidence
+from hil.training.marking.grading import episode_of, mark
+from hil.training.shift import Record, Shift
+
+DIAGNOSER = "diagnoser"
+_MOST_ROWS = 1000
+
+
+def debrief(record: Record) -> dict[str, Any]:
+    """Plain data, fit for JSON. The plant runs on to the end of the shift as it was left."""
+    shift = Shift(record.exercise, record.draw)
+    samples = [shift.panel.seen for _ in shift.replay(record.actions)]
+    exercise, site, report, panel = shift.exercise, shift.site, shift.reported, shift.panel
+    # Whoever says that nothing has failed vouches for the whole shift.
+    until = report.time if report and report.answer != NOTHING else shift.time
+    evidence = Evidence(record, until)
+    marked = mark(shift, evidence)
+    stride = math.ceil(len(panel.rows) / _MOST_ROWS)
+    repair = site.failures.get(report.repair) if report else None
+    return {
+        "title": exercise.title,
+        "site": site.title,
+        "grade": exercise.grade,
+        "lesson": exercise.lesson,
+        "score": marked.score,
+        **asdict(marked),
+        "fault": _fault(shift, evidence),
+        "report": report
+        and {
+            "time": report.time,
+            "answer": site.label(report.answer),
+            "repair": repair.repair if repair else "No repair",
+        },
+        "repaired_at": shift.repaired_at,
+        "checks": len(shift.checks),
+        "findings": [asdict(finding) for finding in shift.findings],
+        "seconds_outside": round(shift.seconds_outside, 3),
+        "diagnoser": _diagnoser(shift, samples),
+        "layout": panel.layout(),
+        "rows": list(panel.rows)[::stride],
+        "truth": {"columns": panel.true_columns, "rows": list(panel.true_rows)[::stride]},
+    }
+
+
+def _fault(shift: Shift, evidence: Evidence) -> dict[str, Any] | None:
+    drawn, site = shift.draw.fault, shift.site
+    if drawn is None:
+        return None
+    failure = site.failures[shift.draw.answer]
+    return {
+        "name": drawn.name,
+        "label": failure.label,
+        "size": drawn.size,
+        "unit": shift.panel.station.tags.faults[drawn.name].unit,
+        "onset": shift.onset,
+        "ramp": drawn.ramp,
+        "repair": failure.repair,
+        "signs": failure.signs,
+        "lookalikes": [
+            {"label": site.label(other), "difference": text, "ruled_out": not evidence.fits(other)}
+            for other, text in failure.unlike.items()
+        ],
+    }
+
+
+def _diagnoser(shift: Shift, samples: Sequence[Sample]) -> dict[str, Any] | None:
+    """What the bench's diagnoser makes of the trainee's screen, with no field check to help it."""
+    if DIAGNOSER not in shift.bench.nodes:
+        return None
+    try:
+        verdicts = _verdicts(shift, samples)
+    except (BenchError, InputError) as error:
+        return {"error": str(error)}
+    end = shift.time if shift.repaired_at is None else shift.repaired_at
+    episode = episode_of(shift, end)
+    score = score_episode(episode, verdicts) if episode else None
+    return {
+        "detection_delay": score and score.detection_delay,
+        "isolation_delay": score and score.isolation_delay,
+        "candidates": [_label(shift.site, name) for name in score.candidates] if score else [],
+        "verdicts": [
+            {"time": v.time, "candidates": [_label(shift.site, name) for name in v.candidates]}
+            for v in verdicts
+        ],
+    }
+
+
+def _verdicts(shift: Shift, samples: Sequence[Sample]) -> list[Verdict]:
+    bench, tags = shift.site.healthy_bench(), shift.panel.station.tags.operator
+    runner = NodeRunner(bench, DIAGNOSER, tags, lambda values: None, simulated=True)
+    verdicts = [Verdict(0.0, False)]
+    try:
+        for sample in samples:
+            answer, last = runner.step(sample), verdicts[-1]
+            if isinstance(answer, Diagnosis) and (
+                answer.alarm != last.alarm or {*answer.candidates} != {*last.candidates}
+            ):
+                verdicts.append(Verdict(sample.time, answer.alarm, list(answer.candidates)))
+    finally:
+        runner.close()
+    return verdicts
+
+
+def _label(site: Site, candidate: str) -> str:
+    names = candidate.split("+")
+    return " and ".join(site.label(name) if name in site.failures else name for name in names)

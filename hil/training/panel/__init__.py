@@ -1,0 +1,1 @@
+"""A plant as an operator meets it: readings, trends, alarms and a clock."""

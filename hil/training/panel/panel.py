@@ -1,0 +1,129 @@
+"""A station with what an operator's screen adds to it: history and alarms."""
+
+from __future__ import annotations
+
+import math
+import secrets
+import threading
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from itertools import islice
+from typing import Any
+
+from drivers.errors import InputError, unknown
+from hil.faults.link import LinkFaults
+from hil.plc.soft_plc import Scan
+from hil.runtime.hosts.feed import Feed, Notice
+from hil.runtime.station import Station
+from hil.training.panel.alarms import AlarmList
+from hil.training.panel.flows import calculated_flows
+from hil.training.panel.layout import finite, signals_of
+
+ROWS = 7200
+_CLOSEST_ROWS = 0.1
+
+Row = tuple[float | None, ...]
+
+
+class Panel:
+    """One thread scans it, and any may look. Only the true rows know of any fault."""
+
+    def __init__(self, station: Station, limits: Mapping[str, Sequence[float]]) -> None:
+        bench, plc = station.bench, station.plc
+        self.station, self.plc = station, plc
+        self.signals = signals_of(bench, station.plant, station.tags, limits)
+        self._shown = [signal.name for signal in self.signals]
+        flows, self._flows = calculated_flows(station.plant, self._shown)
+        self._tags = [*self._shown, *(f"{s.name}_sp" for s in self.signals if s.output)]
+        self.columns = ["time", *self._tags, *flows]
+        self._true_states = [n for n in self._shown if f"true.{n}" in station.tags.truths]
+        self.true_columns = ["time", *self._true_states, *station.tags.driven]
+        self.rows: deque[Row] = deque(maxlen=ROWS)
+        self.true_rows: deque[Row] = deque(maxlen=ROWS)
+        self.seen = plc.operator.read()
+        """The newest image, as the link delivered it."""
+        self.notice = Notice(0.0)
+        self._feed = Feed(lambda: plc.operator, math.inf)
+        self._link_faults = LinkFaults(bench.seed, math.inf)
+        self._alarms = AlarmList(self.signals, plc.in_manual)
+        self._lock = threading.Lock()
+        self._scans = self._recorded = 0
+        self._scans_a_row = math.ceil(_CLOSEST_ROWS / bench.period)
+        self._id = secrets.token_hex(4)
+        self._tripped: tuple[str, ...] = ()
+
+    def scan(self, time: float) -> Scan:
+        scan = self.station.scan(time)
+        self.notice = Notice(time, self._link_faults.at(time, scan.faults.sizes))
+        seen = self._feed.read(self.notice)
+        with self._lock:
+            self.seen, self._tripped = seen, scan.tripped
+            self._alarms.update(seen, scan.tripped)
+            if self._scans % self._scans_a_row == 0:
+                self._record(scan)
+            self._scans += 1
+        return scan
+
+    def write(self, values: Mapping[str, float]) -> None:
+        self.plc.operator.write(values)
+
+    def set_manual(self, output: str, manual: bool) -> None:
+        if output not in self.station.tags.driven:
+            raise InputError(unknown("output", output, self.station.tags.driven))
+        self.plc.set_manual(output, manual)
+
+    def acknowledge(self, alarms: Sequence[int]) -> None:
+        with self._lock:
+            self._alarms.acknowledge(alarms)
+
+    def layout(self) -> dict[str, Any]:
+        plant = self.station.plant
+        return {
+            "plant": plant.name if plant else None,
+            "period": self.station.bench.period,
+            "signals": [asdict(signal) for signal in self.signals],
+            "columns": self.columns,
+        }
+
+    def view(self, cursor: str = "", *, truth: bool = False) -> dict[str, Any]:
+        """The present values, and the rows since the view that gave `cursor`.
+
+        With no cursor, or another panel's, it gives every row and the layout too.
+        """
+        panel, _, had = cursor.partition("-")
+        known = panel == self._id and had.isdecimal()
+        with self._lock:
+            seen, new = self.seen, self._recorded - (int(had) if known else 0)
+            view = {
+                "cursor": f"{self._id}-{self._recorded}",
+                "time": seen.time,
+                "values": self._values(),
+                "quality": {n: seen.quality(n).name.lower() for n in self._shown},
+                "age": max(seen.ages.values(), default=0.0) if seen.stale else None,
+                "manual": [name for name in self.station.tags.driven if self.plc.in_manual(name)],
+                "tripped": list(self._tripped),
+                "alarms": [asdict(alarm) for alarm in self._alarms.listed],
+                "rows": _last(self.rows, new),
+            }
+            if truth:
+                view["truth"] = {"columns": self.true_columns, "rows": _last(self.true_rows, new)}
+        return view if known else view | {"layout": self.layout()}
+
+    def _values(self) -> dict[str, float | None]:
+        values = self.seen.values
+        numbers = (*(values[name] for name in self._tags), *self._flows(values))
+        return dict(zip(self.columns[1:], map(finite, numbers), strict=True))
+
+    def _record(self, scan: Scan) -> None:
+        time = round(scan.image.time, 3)
+        good = {name: self.seen.good(name) for name in self._tags}
+        true = [scan.truth[f"true.{name}"] for name in self._true_states]
+        true += [scan.outputs[name] for name in self.station.tags.driven]
+        self.rows.append((time, *map(finite, (*good.values(), *self._flows(good)))))
+        self.true_rows.append((time, *map(finite, true)))
+        self._recorded += 1
+
+
+def _last(rows: deque[Row], count: int) -> list[Row]:
+    return list(islice(reversed(rows), min(max(count, 0), ROWS)))[::-1]
