@@ -103,11 +103,12 @@ def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A copy in which each path, as in `file.py:Name`, holds wherever the bench is used from."""
     data = copy.deepcopy(data)
     nodes = data.get("nodes")
-    for table in (data.get("plant"), *(nodes.values() if isinstance(nodes, dict) else ())):
-        if isinstance(table, dict) and isinstance(table.get("type"), str):
-            file, _, name = table["type"].rpartition(":")
+    typed = (data.get("plant"), *(nodes.values() if isinstance(nodes, dict) else ()))
+    for table, key in (*((table, "type") for table in typed), (data.get("device"), "link")):
+        if isinstance(table, dict) and isinstance(table.get(key), str):
+            file, _, name = table[key].rpartition(":")
             if file.endswith(".py") and "\0" not in file:
-                table["type"] = f"{(folder / file).resolve()}:{name}"
+                table[key] = f"{(folder / file).resolve()}:{name}"
     for section, key in _PATHS:
         table = data.get(section)
         if isinstance(table, dict) and isinstance(table.get(key), str):

@@ -1,0 +1,31 @@
+"""Runs the examples of each Markdown page, in order, in an empty folder of the page's own.
+
+A block after `<!-- tested -->` is run by bash; one after `<!-- file: NAME -->` is saved as NAME.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+BLOCK = re.compile(r"<!-- (?:tested|file: (\S+)) -->\n+```\w*\n(.*?)```", re.DOTALL)
+
+
+def main(pages):
+    for page in pages:
+        steps = [
+            f"printf %s {shlex.quote(text)} > {name}" if name else text
+            for name, text in BLOCK.findall(Path(page).read_text(encoding="utf-8"))
+        ]
+        if steps:
+            print(f"Running the examples of {page}", flush=True)
+            with tempfile.TemporaryDirectory() as folder:
+                script = ["bash", "-euo", "pipefail", "-c", "\n".join(steps)]
+                if subprocess.run(script, cwd=folder, timeout=900).returncode:
+                    sys.exit(f"An example of {page} failed")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
