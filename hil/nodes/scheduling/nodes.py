@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from drivers import InputError, Sample
+from drivers import InputError
 from drivers.errors import unknown
 from estimators.scheduling import Bias, BiasIsolator, FusedModel, HypothesisBank, ScheduledFilter
 from hil.config.section import NonNegative, Positive
 from hil.nodes.filtering.tracking import TrackingNode
-from hil.nodes.node import Answer, Context, Diagnosis, Estimate
+from hil.nodes.node import Context, Diagnosis, Estimate
 from plants.model import Array
 
 Samples = Annotated[int, Field(ge=1)]
@@ -69,10 +69,6 @@ class ScheduledBankNode(ScheduledNode):
             confirm=self.confirm,
             smallest=self.smallest,
         )
-
-    def step(self, sample: Sample) -> Answer | None:
-        answer = super().step(sample)
-        return Diagnosis(alarm=True, candidates=["link"]) if sample.stale else answer
 
     def track(self, y: Array, u: Array, dt: float) -> Diagnosis:
         outputs, shares = self.model.output_names, self._isolator.step(y, u, dt)
