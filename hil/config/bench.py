@@ -56,7 +56,7 @@ class Limits(Section):
 
 class PrognosisSettings(Section):
     limit: ConditionText
-    """The crossing, on true states, that warnings are scored against."""
+    """The crossing, on true states or fault sizes, that warnings are scored against."""
 
 
 class Timeouts(Section):

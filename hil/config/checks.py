@@ -37,7 +37,9 @@ def check_bench(bench: Bench) -> None:
             check_fault(fault, tags.faults, [*tags.operator, *tags.truths])
     if bench.prognosis and plant:
         with at("prognosis", "limit"):
-            Condition(bench.prognosis.limit).require([x.name for x in plant.states])
+            Condition(bench.prognosis.limit).require(
+                [quantity.name for quantity in (*plant.states, *plant.fault_library)]
+            )
 
 
 def _check_plant(bench: Bench) -> Plant | None:

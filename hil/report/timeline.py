@@ -87,7 +87,10 @@ def _node_panels(recording: Recording, result: Result) -> list[Panel]:
     panels = []
     for node in result.nodes:
         own = {c.removeprefix(f"{node}."): c for c in recording.columns if c.startswith(f"{node}.")}
-        for prefix, title in (("residual.", "residuals"), ("p.", "candidate probabilities")):
+        groups = {"residual.": "residuals", "p.": "candidate probabilities"}
+        if "warning" in own:
+            groups["size."] = "fault trend"
+        for prefix, title in groups.items():
             lines = {n.removeprefix(prefix): c for n, c in own.items() if n.startswith(prefix)}
             panels.append(Panel(f"{node}: {title}", lines, ranked=True))
         for title, names in (

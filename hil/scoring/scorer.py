@@ -126,7 +126,7 @@ class _Scorer:
         limit = Condition(text) if text else None
         # A rig has no true states, so there the readings say when the limit was crossed.
         sources = {
-            tag: f"true.{tag}" if f"true.{tag}" in recording.columns else tag
+            tag: next((c for c in (f"true.{tag}", f"fault.{tag}") if c in recording.columns), tag)
             for tag in (limit.tags if limit else ())
         }
         data = recording.read([f"{node}.warning", f"{node}.time_to_limit", *sources.values()])
