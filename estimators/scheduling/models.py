@@ -94,9 +94,9 @@ class FusedModel:
         linear = self.models[0].linear
         x, u = vector("state", x, linear.state_names), vector("input", u, linear.input_names)
         local = [m.x + m.linear.advance(x - m.x, u - m.u, dt) for m in self.models]
-        return self.weights(reading) @ np.array(local)
+        return np.asarray(self.weights(reading) @ local)
 
     def observe(self, x: ArrayLike, reading: float) -> Array:
         x = vector("state", x, self.models[0].linear.state_names)
         local = [m.y + m.linear.observation @ (x - m.x) for m in self.models]
-        return self.weights(reading) @ np.array(local)
+        return np.asarray(self.weights(reading) @ local)

@@ -56,6 +56,7 @@ def test_a_local_model_of_three_tanks_is_right_to_second_order():
         return np.abs(linear - Model(plant).advance(x, u, 7.5)).max()
 
     assert error(0.2) / error(0.1) == pytest.approx(4, rel=0.05)
+    assert FusedModel([local]).observe([30, 20, 25], reading=30) == pytest.approx([30, 20, 25])
 
 
 @given(st.floats(-1, 3))
