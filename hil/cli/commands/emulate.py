@@ -1,3 +1,4 @@
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -32,6 +33,7 @@ def emulate(
     """Stand in for a rig on a pseudo-terminal, until stopped."""
     from contextlib import closing, suppress
 
+    from drivers import InputError
     from drivers.serial_port import Pty
     from hil.cli.output import print_json, stdout
     from hil.config.faults import parse_faults
@@ -39,6 +41,8 @@ def emulate(
     from hil.emulator import Emulator, WiredPlant
     from hil.runtime.signals import signals_interrupt
 
+    if sys.platform == "win32":
+        raise InputError("Windows has no pseudo-terminals; emulate under WSL, or run three-tank")
     if f"{bench}-rig" in shipped_benches():
         bench += "-rig"
     loaded = bench_from(bench, settings, seed=seed, duration=duration)

@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include <avr_adc.h>
+#include <avr_extint.h>
 #include <avr_uart.h>
 #include <sim_avr.h>
 #include <sim_elf.h>
@@ -95,6 +96,8 @@ int main(int argc, char **argv) {
     chip->frequency = HZ;
     chip->vcc = chip->avcc = chip->aref = 5000;
     chip->sleep = skip_sleep;
+    /* Pin 3 is also INT1, which simavr would poll on every cycle for as long as it is low. */
+    avr_extint_set_strict_lvl_trig(chip, 1, 0);
 
     uint32_t no_flags = 0;
     avr_ioctl(chip, AVR_IOCTL_UART_SET_FLAGS('0'), &no_flags);
