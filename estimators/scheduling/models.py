@@ -87,7 +87,8 @@ class FusedModel:
 
     def weights(self, reading: float) -> Array:
         places = np.arange(len(self.points))
-        return np.maximum(0.0, 1 - np.abs(np.interp(reading, self.points, places) - places))
+        distances = np.abs(np.interp(reading, self.points, places) - places)
+        return np.asarray(np.maximum(0.0, 1 - distances))
 
     def advance(self, x: ArrayLike, u: ArrayLike, dt: float, reading: float) -> Array:
         """The state `dt` later, with the weights of this scheduling `reading`."""
