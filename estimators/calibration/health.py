@@ -71,8 +71,8 @@ def _fault(of_fit: Search, of_faults: Search) -> Iterator[str]:
         for onset in np.arange(ONSETS) * len(record) // ONSETS:
             signature = np.where(rows >= onset, slope, 0.0)
             distinct = unexplained(signature)
-            information = distinct @ signature + 1
-            score = -(left @ signature) / information
+            information = float(distinct @ signature) + 1
+            score = -float(left @ signature) / information
             size = fault.value(score) - fault.mean
             if abs(size) < MATERIAL * fault.sd or score**2 * information < strongest:
                 continue

@@ -38,6 +38,7 @@ def predict_record(
     expected, slopes, prior = np.empty(channels), np.empty((channels, n)), np.empty(n)
     own_noise, spread = np.empty((1, 1)), np.empty((1, 1))
     gain, innovation = np.empty((n, 1)), np.empty(1)
+    recent = np.zeros((channels, 2))
     for k in range(rows):
         command = u[max(k - 1, 0)]
         if after_gap[k]:
@@ -61,7 +62,10 @@ def predict_record(
             if math.isnan(y[k, i]):
                 continue
             innovation[0] = y[k, i] - reading
-            doubt = max(1.0, abs(innovation[0]) / (OUTLIER * math.sqrt(spread[0, 0])))
+            # A third large error in a row is believed, or an unstable plant would get away.
+            usual = max(math.sqrt(spread[0, 0]), min(recent[i, 0], recent[i, 1]))
+            recent[i, 0], recent[i, 1] = abs(innovation[0]), recent[i, 0]
+            doubt = max(1.0, abs(innovation[0]) / (OUTLIER * usual))
             own_noise[0, 0] += (doubt - 1) * spread[0, 0]
             for j in range(n):
                 gain[j, 0] /= doubt * spread[0, 0]

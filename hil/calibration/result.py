@@ -87,7 +87,7 @@ class Calibration:
         def rmse(model: Array) -> float:
             error = (self.record.y - model)[self.held_from :, sensor]
             error = error[np.isfinite(error)]
-            return float(np.sqrt(np.mean(error**2))) if error.size else math.nan
+            return math.hypot(*error) / math.sqrt(error.size) if error.size else math.nan
 
         return {
             "unit": self.fit.plant.outputs[sensor].unit,

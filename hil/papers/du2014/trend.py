@@ -38,7 +38,7 @@ def flow_by_trend(readings: Array) -> Array:
         tracker.update(reading)
         [trend] = tracker.trends()
         offsets.append(trend.probability * trend.ahead(STEPS_AHEAD * PERIOD))
-    return NOMINAL_FEED + np.array(offsets)
+    return np.array(offsets, dtype=np.float64) + NOMINAL_FEED
 
 
 @experiment("Beyond the paper: prediction by the fault's trend", seconds=4)

@@ -1,3 +1,6 @@
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -100,6 +103,27 @@ def test_the_simulation_criterion_finds_the_same_plant():
     result = fit(PLANT, UNCERTAIN, record(), criterion="simulation")
     assert np.abs(errors_in_sd(result)).max() < 3
     assert max(result.sd.values()) < 0.01
+
+
+def test_an_unstable_plant_is_fitted_under_feedback():
+    plant = replace(
+        PLANT,
+        states=[State("y")],
+        outputs=[Output("y")],
+        parameters=[replace(PLANT.parameters[0], high=2.0, value=1.2), *PLANT.parameters[1:]],
+    )
+    random, level, rows = np.random.default_rng(0), 0.0, []
+    for k in range(3000):
+        y = level + 0.05 * random.normal()
+        rows.append((k, np.sin(k / 9) - 1.6 * y, y))
+        level = 1.3 * level + 0.5 * rows[-1][1] + 0.02 * random.normal()
+    data = Record(*np.transpose(rows))
+    with warnings.catch_warnings(action="error"):
+        result = fit(plant, UNCERTAIN, data)
+        assert health_warnings(result, data) == []
+    found = result.plant.all_parameters
+    assert (found["keep"].value, found["push"].value) == pytest.approx((1.3, 0.5), rel=0.02)
+    assert 0.04 < result.plant.outputs[0].noise < 0.08
 
 
 def stuck(data):
