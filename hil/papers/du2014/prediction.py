@@ -109,4 +109,10 @@ def feed(progress: Progress) -> Findings:
         "The feed flow and its prediction", samples, lines, x_label="Sample", y_label="L/min"
     )
     squared = {TITLES[name]: np.square(errors[name]).mean(axis=0) for name in list(FILTERS)[1:]}
-    yield Plot("Mean squared error", samples, squared, x_label="Sample", y_label="(L/min)²")
+    yield Plot(
+        "Mean squared error (the three coincide)",
+        samples,
+        squared,
+        x_label="Sample",
+        y_label="(L/min)²",
+    )

@@ -143,7 +143,7 @@ def deactivation(progress: Progress) -> Findings:
         errors["faukf"],
         f"FAUKF, median forecast ASE from 401; AUKF {errors['aukf']:.0f}, UKF {errors['ukf']:.0f}",
         high=12,
-        reason="after the jump to the cold state, a drift no longer describes the fault",
+        reason="a drift cannot stand for a dead catalyst, so the forecast ignites again",
     )
     yield from study.plots("Fault 1", 401, 1)
 
