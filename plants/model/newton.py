@@ -18,7 +18,8 @@ def newton(residual: Callable[[Array], Array], guess: Array, low: Array, high: A
         if not np.isfinite(jacobian).all():
             break
         # Rows are scaled so that a slow state counts as much as a reading.
-        weight = 1 / np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)
+        norm = np.linalg.norm(jacobian, axis=1)
+        weight = np.divide(1, norm, out=np.zeros_like(norm), where=norm > 0)
         step = nudges * np.linalg.lstsq(jacobian * weight[:, None], -value * weight)[0]
         if (np.abs(step) <= 1e-7 * np.abs(nudges)).all():
             break

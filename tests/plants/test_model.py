@@ -96,6 +96,12 @@ def test_steady_state_finds_the_command_for_a_reading():
     assert [*z, *u] == pytest.approx([math.pi / 6, 0, 1.5], abs=1e-8)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_reading_out_of_reach_gives_the_nearest_rest():
+    z, _ = Model(PENDULUM).steady_state({"effort": 2}, {"torque": 1.5})
+    assert z == pytest.approx([math.pi / 6, 0], abs=1e-8)
+
+
 @pytest.mark.parametrize(
     "dynamics",
     [lambda x, u, p: [x.speed, 1.0], lambda x, u, p: (x.speed, 1)],
