@@ -64,10 +64,10 @@ def _filled(values: Floats, hold: bool) -> Floats:
     return np.asarray(np.interp(rows, known, values[known]))
 
 
-def _slow_share(data: Floats) -> Floats:
-    """How much of each column's variance lies between long stretches, not within them."""
+def _slow_variance(data: Floats) -> Floats:
+    """The part of each column's variance that lies between long stretches, not within them."""
     means = [stretch.mean(axis=0) for stretch in np.array_split(data, _STRETCHES)]
-    return np.asarray(np.var(means, axis=0) / data.var(axis=0))
+    return np.asarray(np.var(means, axis=0))
 
 
 def _drifts(data: Floats) -> Mask:
@@ -75,5 +75,6 @@ def _drifts(data: Floats) -> Mask:
     scaled = (data - data.mean(axis=0)) / data.std(axis=0)
     # Column i of the inverse correlation gives what is left of channel i, given the others.
     correlation = scaled.T @ scaled / len(scaled)
-    unexplained = scaled @ np.linalg.inv(correlation + 1e-6 * np.eye(len(correlation)))
-    return (_slow_share(scaled) > 0.5) & (_slow_share(unexplained) > 0.2)
+    inverse = np.linalg.inv(correlation + 1e-6 * np.eye(len(correlation)))
+    unexplained = scaled @ inverse / np.diag(inverse)
+    return (_slow_variance(scaled) > 0.5) & (_slow_variance(unexplained) > 0.05)

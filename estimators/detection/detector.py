@@ -62,10 +62,10 @@ class RegressionDetector:
         self._model = Regression.fit(data, usable, lags, self.channels.constant)
         self._window = window
         self._steady = ~self.channels.drifting
-        self._whitener = self._whiteners(self._model.covariance)
-        self._precision = np.linalg.inv(self._model.covariance)
+        self._whitener = self._whiteners(self._model.errors)
+        self._precision = np.linalg.inv(self._model.covariance(self._model.errors))
         self.thresholds = margin * self._healthy_percentiles()
-        self._tracking = 1 / len(healthy) if drift else 0.0
+        self._tracking = 2 / len(healthy) if drift else 0.0
 
         repeats = longest_runs(healthy[1:] == healthy[:-1])
         self._most_repeats = np.where(4 * repeats <= window, window, np.inf)
@@ -130,25 +130,30 @@ class RegressionDetector:
             error[:] = 0.0
         return error
 
-    def _whiteners(self, covariance: Floats) -> Floats:
+    def _whiteners(self, folds: list[Floats]) -> Floats:
         """One for the shift, of the steady channels alone, and one for the spread, of all."""
+        covariance = self._model.covariance(folds)
+        # Errors that persist even in health count for less in a mean.
+        means = np.vstack([_averaged(errors, self._window) for errors in folds])
+        of_means = (covariance + self._window * means.T @ means / max(len(means), 1)) / 2
         steady = np.ix_(self._steady, self._steady)
         shift = np.zeros_like(covariance)
-        shift[steady] = whitener(covariance[steady])
+        shift[steady] = whitener(of_means[steady])
         return np.stack([shift, whitener(covariance)])
 
     def _healthy_percentiles(self) -> Floats:
-        folds = [errors @ self._whiteners(covariance) for errors, covariance in self._model.folds]
-        shift, spread = np.concatenate(folds, axis=1)
-
-        def averaged(values: Floats) -> Floats:
-            sums = np.cumsum(values, axis=0)
-            return np.asarray(sums[self._window :] - sums[: -self._window]) / self._window
-
-        statistics = _statistics(averaged(shift), averaged(spread**2)).sum(axis=-1)
-        found = np.quantile(statistics, _QUANTILE, axis=1)
+        folds, window = self._model.errors, self._window
+        white = [e @ self._whiteners(folds[:i] + folds[i + 1 :]) for i, e in enumerate(folds)]
+        shift, spread = np.concatenate(white, axis=1)
+        statistics = _statistics(_averaged(shift, window), _averaged(spread**2, window))
+        found = np.quantile(statistics.sum(axis=-1), _QUANTILE, axis=1)
         # A short record may by luck show less than one channel of white noise would.
-        return np.maximum(found, _CHI2_OF_ONE / self._window * np.array([1.0, 2.0]))
+        return np.maximum(found, _CHI2_OF_ONE / window * np.array([1.0, 2.0]))
+
+
+def _averaged(values: Floats, window: int) -> Floats:
+    sums = np.cumsum(values, axis=0)
+    return np.asarray(sums[window:] - sums[:-window]) / window
 
 
 def _statistics(mean: Floats, mean_square: Floats) -> Floats:

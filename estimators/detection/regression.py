@@ -11,7 +11,7 @@ from estimators.detection.channels import Floats, Mask
 _FOLDS = 5
 _RIDGES = (1e-6, 1e-4, 1e-2, 1.0)
 # No channel is trusted to be predictable to better than this share of its own spread.
-_LEAST_ERROR = 3e-3
+_LEAST_ERROR = 0.01
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,10 @@ class Regression:
     """`z[k] = [1, z[k-1], …, z[k-lags]] @ weights + e[k]`, by ridge regression."""
 
     weights: Floats
-    covariance: Floats
-    """Of the errors on held-out rows."""
-    folds: list[tuple[Floats, Floats]]
-    """For each stretch of the data: its errors, and the errors' covariance in the others."""
+    errors: list[Floats]
+    """For each stretch of the data, from a fit that did not see it."""
+    floor: Floats
+    """The least variance of each channel's error."""
 
     @classmethod
     def fit(cls, data: Floats, usable: Mask, lags: int, constant: Mask) -> Regression:
@@ -32,6 +32,8 @@ class Regression:
         now = data[rows]
         gram, cross = past.T @ past, past.T @ now
         held_out = list(zip(np.array_split(past, _FOLDS), np.array_split(now, _FOLDS), strict=True))
+        # The first stretch often holds a start-up, which says nothing about errors to come.
+        del held_out[0]
         others = [(gram - x.T @ x, cross - x.T @ y) for x, y in held_out]
         penalty = len(rows) * np.diag(np.arange(len(gram)) > 0)
 
@@ -45,20 +47,14 @@ class Regression:
         ridge = min(
             _RIDGES, key=lambda r: np.log(np.mean(np.vstack(errors(r)) ** 2, axis=0) + floor).sum()
         )
-        folds = errors(ridge)
+        return cls(np.linalg.solve(gram + ridge * penalty, cross), errors(ridge), floor)
 
-        def covariance(parts: list[Floats]) -> Floats:
-            stacked = np.vstack(parts)
-            sample = stacked.T @ stacked / len(stacked)
-            # Shrinking matters only when there are hardly more rows than channels.
-            shrink = min(1.0, (len(sample) / len(stacked)) ** 4)
-            return np.asarray((1 - shrink) * sample + np.diag(shrink * np.diag(sample) + floor))
-
-        return cls(
-            np.linalg.solve(gram + ridge * penalty, cross),
-            covariance(folds),
-            [(fold, covariance(folds[:i] + folds[i + 1 :])) for i, fold in enumerate(folds)],
-        )
+    def covariance(self, errors: list[Floats]) -> Floats:
+        stacked = np.vstack(errors)
+        sample = stacked.T @ stacked / len(stacked)
+        # Shrinking matters only when there are hardly more rows than channels.
+        shrink = min(1.0, (len(sample) / len(stacked)) ** 4)
+        return np.asarray((1 - shrink) * sample + np.diag(shrink * np.diag(sample) + self.floor))
 
 
 def whitener(covariance: Floats) -> Floats:

@@ -100,7 +100,8 @@ class Replay:
                 faults=[*self._faults.types, *labelled],
                 scored_from=self._judged_from if labelled or bench.faults else None,
                 about={
-                    "log": {"path": source.log.source, "notes": self.notes},
+                    "log": source.log.source,
+                    "notes": self.notes,
                     "simulated": source.simulated,
                 },
             )

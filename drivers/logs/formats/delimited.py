@@ -5,47 +5,29 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.errors import InputError
 from drivers.logs.formats.dialect import (
     SEPARATOR_NAMES,
     SPACES,
-    find_separator,
-    later,
     mend_quotes,
     split,
-    split_heading,
-    trimmed,
 )
+from drivers.logs.formats.layout import Layout, find_layout
 from drivers.logs.formats.text import Block
 from drivers.logs.limits import check_shape
-from drivers.logs.tables.cells import MISSING, find_decimal, is_missing, is_value
-from drivers.logs.tables.columns import ColumnBuilder, build_table
-from drivers.logs.tables.header import NO_DATA, Header, find_header, valued_columns
+from drivers.logs.tables.cells import MISSING, is_missing, is_value
+from drivers.logs.tables.columns import build_table
+from drivers.logs.tables.header import NO_DATA
 from drivers.logs.tables.table import Table, at_lines, quoted
-from drivers.logs.times.stamps import is_stamp
 
-_SAMPLE_LINES = 600
-_SAMPLE_CHARACTERS = 1_500_000
 _MISSING = sorted({*MISSING, *map(str.upper, MISSING), "NaN"} - {"bad", "BAD"})
-
-
-@dataclass(frozen=True)
-class _Layout:
-    separator: str
-    decimal: str
-    header: Header
-    usual: int
-    """How many cells most lines have."""
-    least: int
-    """A line with fewer cells was cut short."""
-    width: int
 
 
 def read_delimited(
@@ -58,7 +40,7 @@ def read_delimited(
     head = next(blocks, None)
     if head is None:
         raise InputError("the file is empty")
-    layout = _find_layout(head.lines, separator, decimal)
+    layout = find_layout(head.lines, separator, decimal)
     header = layout.header
     mark = ", with a decimal comma" if layout.decimal == "," else ""
     notes.append(f"Cells are separated by {SEPARATOR_NAMES[layout.separator]}{mark}.")
@@ -73,13 +55,18 @@ def read_delimited(
     for block in chain([head], blocks):
         if block.unfinished and block.lines[-1] and _is_cut(block.lines, layout):
             notes.append(f"Skipped the last line, which is cut off: {quoted(block.lines.pop())}.")
-        lines, odd = _regular_lines(block.lines, layout)
-        skipped += [block.first + i for i in odd]
-        example = example or (block.lines[odd[0]] if odd else "")
-        numbers.append(block.first + np.flatnonzero(np.fromiter(map(bool, lines), bool)))
+        if columns := _parse_if_regular(block, layout):
+            rows = np.arange(block.length)
+        else:
+            lines, odd = _regular_lines(block.lines, layout)
+            skipped += [block.first + i for i in odd]
+            example = example or (block.lines[odd[0]] if odd else "")
+            rows = np.flatnonzero(np.fromiter(map(bool, lines), bool))
+            columns = _parse("\n".join(filter(None, lines)), layout, range(layout.width))
+        numbers.append(block.first + rows)
         check_shape(sum(map(len, numbers)), layout.width)
-        if len(numbers[-1]):
-            _parse(lines, layout, builders)
+        for builder, cells in zip(builders, columns, strict=True):
+            builder.add(cells)
     if skipped:
         notes.append(f"Skipped {at_lines(skipped)} unlike the rows of data: {quoted(example)}.")
     if not any(map(len, numbers)):
@@ -87,62 +74,7 @@ def read_delimited(
     return build_table(builders, np.concatenate(numbers), notes)
 
 
-def _find_layout(lines: list[str], separator: str | None, decimal: str | None) -> _Layout:
-    filled = np.flatnonzero(np.fromiter(map(len, lines[: 20 * _SAMPLE_LINES]), int))
-    count = int(filled[:_SAMPLE_LINES][-1]) + 1 if len(filled) else 0
-    sizes = np.cumsum([len(line) for line in lines[:count]])
-    count = min(count, max(5, int(np.searchsorted(sizes, _SAMPLE_CHARACTERS // 10))) + 50)
-    if lines and (declared := re.fullmatch(r'"?sep=([\t;|,])"?[\t;|,]*', lines[0], re.I)):
-        separator, lines[0] = declared[1], ""
-    separator = separator or find_separator(lines[:count])
-    mend_quotes(lines, separator)
-    rows = [split(line, separator) for line in lines[:count]]
-    check_shape(0, max(map(len, rows), default=0))
-    data = [row for row in rows if any(map(is_value, row))]
-    if not data:
-        raise InputError(NO_DATA)
-    widths = Counter(len(row) for row in later(data))
-    usual = max(widths, key=lambda width: (widths[width], width))
-    valued = valued_columns([row for row in data if len(row) == usual])
-    if not valued:
-        raise InputError(NO_DATA)
-    common = [width for width, n in widths.items() if n > 2 and n > widths.total() / 5]
-    least = min([valued[-1] + 1, *(width for width in common if width > 1)])
-    filled_width = max(len(trimmed(row)) for row in data if len(row) == usual)
-    header = find_header(
-        [
-            row
-            if len(row) >= least and any(is_value(row[i]) for i in valued[:1] if i < len(row))
-            else split_heading(line, separator, filled_width)
-            for row, line in zip(rows, lines, strict=False)
-        ],
-        valued,
-    )
-    data = [row for row in rows[header.start :] if len(row) >= least]
-    header = _with_enough_names(header, data, filled_width, separator)
-    decimal = decimal or find_decimal((cell for row in data[:200] for cell in row[:50]), separator)
-    width = max(usual, len(trimmed(header.names)), *common)
-    return _Layout(separator, decimal, header, usual, least, width)
-
-
-def _with_enough_names(header: Header, data: list[list[str]], width: int, separator: str) -> Header:
-    names = list(header.names)
-    if not 0 < len(names) < width or not data:
-        return header
-    if len(names) == width - 1 and is_stamp(data[0][0]) and is_stamp(data[0][1]):
-        units = ["", *header.units] if header.units else []
-        return Header(header.start, ["date", *names], units, header.title)
-    if separator == "," and not any("." in cell for row in data for cell in row):
-        raise InputError(
-            f"line {header.start + 1} has {width} cells under {len(names)} headings, as if commas "
-            "were both the separator and the decimal mark; save it with semicolons or tabs"
-        )
-    if len(names) == width - 1 and [row[0] for row in data[:3]] == ["1", "2", "3"]:
-        return Header(header.start, ["", *names], header.units, header.title)  # as R writes
-    return header
-
-
-def _regular_lines(lines: list[str], layout: _Layout) -> tuple[list[str], list[int]]:
+def _regular_lines(lines: list[str], layout: Layout) -> tuple[list[str], list[int]]:
     """The lines with all but rows of data blanked, and which of those were not blank before."""
     separator, usual = layout.separator, layout.usual
     if any('"' in line for line in lines):
@@ -173,7 +105,7 @@ def _quoted_widths(lines: list[str], separator: str) -> list[int]:
     return widths if len(widths) == len(lines) and separator != SPACES else [-1] * len(lines)
 
 
-def _mended(cells: list[str], layout: _Layout) -> str:
+def _mended(cells: list[str], layout: Layout) -> str:
     """A line that pandas will read as these cells, or "" if they are not a row of data."""
     if len(cells) < layout.least or any(map(is_value, cells[layout.width :])):
         return ""
@@ -184,7 +116,7 @@ def _mended(cells: list[str], layout: _Layout) -> str:
     return layout.separator.join(f'"{cell}"' for cell in cells)
 
 
-def _is_cut(lines: Sequence[str], layout: _Layout) -> bool:
+def _is_cut(lines: Sequence[str], layout: Layout) -> bool:
     """Whether a last line without an end stops in the middle of its last number."""
     *earlier, last = (split(line, layout.separator) for line in lines[-200:])
     ends = [row[-1] for row in earlier if len(row) == layout.usual and is_value(row[-1])]
@@ -198,18 +130,38 @@ def _is_cut(lines: Sequence[str], layout: _Layout) -> bool:
     return min(decimals) > 0 and len(last[-1]) < whole_digits
 
 
-def _parse(lines: list[str], layout: _Layout, builders: list[ColumnBuilder]) -> None:
+def _parse_if_regular(block: Block, layout: Layout) -> list[NDArray[Any]]:
+    """The block's columns if every line is a whole row with a number in it; else none."""
+    if not (text := block.untouched):
+        return []
+    try:
+        columns = _parse(text, layout, None)
+    except ValueError:  # a line is too long, or a quote is open
+        return []
+    numbered = np.zeros(len(columns[0]), dtype=bool)
+    for cells in columns:
+        if cells.dtype != object and not numbered.all():
+            numbered |= ~np.isnan(cells)
+    if len(numbered) != block.length or not numbered.all():
+        return []
+    last = columns[layout.least - 1]
+    if last.dtype != object and not np.isnan(last).any():
+        return columns
+    return columns if text.count(layout.separator) == block.length * (layout.width - 1) else []
+
+
+def _parse(text: str, layout: Layout, wanted: range | None) -> list[NDArray[Any]]:
     import pandas as pd
 
-    # The row of zeros on top tells pandas the width, whatever the lines below leave out.
-    text = "\n".join([layout.separator.join("0" * layout.width), *filter(None, lines)])
     if layout.separator == SPACES and not text.isascii():
         text = re.sub(r"[^\S\n]", " ", text)
+    # A row of zeros on top tells pandas the width, whatever the lines below leave out.
+    zeros = layout.separator.join("0" * layout.width)
     frame = pd.read_csv(
-        io.BytesIO(text.encode(errors="replace")),
+        io.BytesIO(f"{zeros}\n{text}".encode(errors="replace")),
         sep=r"\s+" if layout.separator == SPACES else layout.separator,
         header=None,
-        usecols=range(layout.width),
+        usecols=wanted,
         decimal=layout.decimal,
         skipinitialspace=True,
         skip_blank_lines=False,
@@ -217,5 +169,4 @@ def _parse(lines: list[str], layout: _Layout, builders: list[ColumnBuilder]) -> 
         keep_default_na=False,
         low_memory=False,
     )
-    for builder, (_, cells) in zip(builders, frame.items(), strict=True):
-        builder.add(cells.to_numpy()[1:])
+    return [np.asarray(cells)[1:] for _, cells in frame.items()]

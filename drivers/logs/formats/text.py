@@ -6,13 +6,13 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
 from typing import BinaryIO
 
 from drivers.errors import InputError
 from drivers.logs.limits import MAX_LINE
 
-_BLOCK = 4_000_000
+_BLOCK = 2_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,18 +24,24 @@ _CONTROLS = bytes([*range(1, 9), *range(14, 27), *range(28, 32)])
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
-@dataclass
 class Block:
-    """Readers blank the lines that they have dealt with, so the others keep their numbers."""
+    """Whole lines of a file. Most blocks are parsed as they are, and never split into lines."""
 
-    first: int
-    lines: list[str]
-    unfinished: bool
-    """Whether the last line lacks its line end."""
+    def __init__(self, first: int, text: str) -> None:
+        self.first = first
+        self.unfinished = not text.endswith("\n")
+        self.length = text.count("\n") + self.unfinished
+        self.untouched: str | None = text
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """Readers blank the lines that they have dealt with, so the others keep their numbers."""
+        text, self.untouched = self.untouched or "", None
+        return text.removesuffix("\n").split("\n")
 
 
 def read_blocks(file: BinaryIO, encoding: str | None, notes: list[str]) -> Iterator[Block]:
-    head = file.read(_BLOCK // 10)
+    head = file.read(_BLOCK // 5)
     file.seek(0)
     encoding = encoding or _encoding(head, notes)
     with io.TextIOWrapper(file, encoding, errors="replace") as stream:
@@ -46,15 +52,23 @@ def read_blocks(file: BinaryIO, encoding: str | None, notes: list[str]) -> Itera
                 text = text.replace(debris, "")
             if "\x1b" in text:
                 text = _COLOURS.sub("", text)
-            lines = text.removesuffix("\n").split("\n")
-            if max(map(len, lines)) > MAX_LINE:
-                number = first + next(i for i, line in enumerate(lines) if len(line) > MAX_LINE)
-                raise InputError(
-                    f"line {number} is over the limit of {MAX_LINE:,} characters; "
-                    "a log has a line for each instant"
-                )
-            yield Block(first, lines, not text.endswith("\n"))
-            first += len(lines)
+            _check_lines(text, first)
+            block = Block(first, text)
+            first += block.length
+            yield block
+
+
+def _check_lines(text: str, first: int) -> None:
+    start = 0
+    while len(text) - start > MAX_LINE:
+        end = text.rfind("\n", start, start + MAX_LINE + 1)
+        if end < 0:
+            number = first + text.count("\n", 0, start)
+            raise InputError(
+                f"line {number} is over the limit of {MAX_LINE:,} characters; "
+                "a log has a line for each instant"
+            )
+        start = end + 1
 
 
 def _encoding(head: bytes, notes: list[str]) -> str:

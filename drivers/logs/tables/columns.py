@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from drivers.logs.log import Floats, Texts
 from drivers.logs.tables.cells import Number, is_missing, parse_number
 from drivers.logs.tables.table import Column, Table, name_columns, quoted
+from drivers.logs.times.stamps import is_stamp
 from drivers.logs.units import parse_unit
 
 # An instrument may print errors for most of a log, but remarks are seldom bare numbers.
@@ -35,7 +36,7 @@ class ColumnBuilder:
         else:
             numbers, texts = self._read(cells)
         if numbers is not None:
-            self._numbers += int(np.isfinite(numbers).sum())
+            self._numbers += np.count_nonzero(np.isfinite(numbers))
         self._parts.append((numbers, texts))
 
     def finish(self, notes: list[str]) -> Column:
@@ -54,14 +55,13 @@ class ColumnBuilder:
     def _read(self, cells: Texts) -> tuple[Floats | None, Texts | None]:
         import pandas as pd
 
+        if len(cells) > 1000 and _all_stamps(cells):
+            self._unreadable += len(cells)
+            self._example = self._example or cells[0]
+            return None, cells
         codes, found = pd.factorize(cells)
         # The code of an empty cell is -1, which picks the "" at the end.
         distinct = np.array([*map(str.strip, map(str, found)), ""], dtype=object)
-        probe = distinct[:: max(1, len(distinct) // 200)]
-        if len(distinct) > 1000 and not any(map(parse_number, probe)):
-            self._unreadable += len(cells)
-            self._example = self._example or distinct[0]
-            return None, distinct[codes]
         values = self._values([parse_number(text) for text in distinct])
         bad = np.isnan(values) & ~np.fromiter(map(is_missing, distinct), bool)
         unreadable = int(bad[codes].sum())
@@ -98,6 +98,13 @@ def build_table(builders: list[ColumnBuilder], lines: NDArray[np.int64], notes: 
         del columns[0]
     name_columns(columns)
     return Table(columns, lines, notes)
+
+
+def _all_stamps(cells: Texts) -> bool:
+    """Spares a long column of dates from being tried as numbers, cell by cell."""
+    from pandas.api.types import infer_dtype
+
+    return infer_dtype(cells, skipna=False) == "string" and all(map(is_stamp, cells[::499]))
 
 
 def _numbers_rows(column: Column) -> bool:

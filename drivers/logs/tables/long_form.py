@@ -41,7 +41,7 @@ def find_long_form(table: Table, seconds: Floats) -> LongForm | None:
     if not values and len(others := [column for column in numeric if column not in tags]) == 1:
         values = others
         tags = [tag for tag in tags if "tag" in key(tag.name) or (np.diff(seconds) <= 0).any()]
-    if not tags and len(np.unique(seconds)) < 0.75 * len(seconds):
+    if values and not tags and len(np.unique(seconds)) < 0.75 * len(seconds):
         texts = [column for column in columns if not column.numeric]
         tags = [c for c in texts if len(set(zip(c.values, seconds, strict=True))) == len(seconds)]
     tags = [tag for tag in tags if len(set(tag.values[:1000])) > 1] or tags

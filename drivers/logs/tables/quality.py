@@ -24,10 +24,11 @@ def is_quality(column: Column, name: str | None = None) -> bool:
     """`name` stands in for the column's own. A status is a quality only if it reads like one."""
     name = key(name or column.name)
     if column.numeric:
+        if not (_NAMES.fullmatch(name) or (name == "status" and _OPC_GOOD in column.values)):
+            return False
         flags = np.unique(column.values[~np.isnan(column.values)])
         usual = np.isin(column.values, (0, 1, 100, 128, _OPC_GOOD)).mean() > 0.3
-        coded = len(flags) <= 16 and not (flags % 1).any() and (usual or not len(flags))
-        return coded and bool(_NAMES.fullmatch(name) or (name == "status" and _OPC_GOOD in flags))
+        return len(flags) <= 16 and not (flags % 1).any() and bool(usual or not len(flags))
     if name in ("status", "q", "flag", "flags") or not column.heading:
         return all(_GOOD.match(text) or _BAD.match(text) for text in set(column.values))
     return bool(_NAMES.fullmatch(name))

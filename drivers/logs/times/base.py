@@ -58,8 +58,9 @@ def _listed(columns: list[Column]) -> str:
 
 
 def _sample(cells: Texts) -> Texts:
-    filled: Texts = cells[cells != ""]
-    return filled[:: max(1, len(filled) // 50)]
+    spread = cells[:: max(1, len(cells) // 101)]
+    filled: Texts = spread[spread != ""]
+    return filled
 
 
 def _holds_stamps(column: Column) -> bool:
@@ -118,11 +119,10 @@ def _from_stamps(
 
     def parts(column: Column) -> tuple[bool, bool]:
         stamps = parse_stamps(_sample(column.values))
-        dated = not np.isnan(stamps.date).all()
-        return dated, not np.isnan(stamps.clock).all()
+        return bool(stamps.date.any()), not np.isnan(stamps.clock).all()
 
     used, cells, own = [column], column.values, parts(column)
-    other = next((c for c in stamped if parts(c) == own[::-1]), None)
+    other = next((c for c in stamped if c is not column and parts(c) == own[::-1]), None)
     if other and own[0] != own[1]:
         used = [column, other] if own[0] else [other, column]
         cells = used[0].values + " " + used[1].values

@@ -8,7 +8,7 @@ from drivers.errors import InputError
 from drivers.logs.log import Floats, Texts
 from drivers.logs.options import DATE_ORDERS
 from drivers.logs.tables.table import quoted
-from drivers.logs.times.stamps import DAY, Stamps, parse_stamps
+from drivers.logs.times.stamps import DAY, OPEN, UNDATED, Stamps, parse_stamps
 
 _IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -16,18 +16,18 @@ _IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 def stamp_seconds(cells: Texts, date_order: str | None, notes: list[str]) -> Floats:
     """Seconds from some midnight; NaN for a cell that is no stamp."""
     stamps = parse_stamps(cells)
-    dated = ~np.isnan(stamps.date[:, 0])
+    dated = stamps.order != UNDATED
     if not dated.any():
         return _unwrapped(stamps, notes)
-    clock = stamps.clock.copy()
+    clock = stamps.clock
     # Some programs leave out the time of day at midnight.
     bare = np.flatnonzero(np.isnan(clock) & dated)
     clock[[row for row in bare if ":" not in cells[row]]] = 0.0
-    undecided = dated & (stamps.order == "")
+    undecided = stamps.order == OPEN
     if not undecided.any():
         return _seconds(stamps, "ymd", clock)
     readings = {order: _seconds(stamps, order, clock) for order in DATE_ORDERS}
-    example = quoted(cells[undecided][0])
+    example = quoted(cells[undecided.argmax()])
     if date_order is None:
         date_order = _choose(readings, stamps.likely, example)
         notes.append(f"Dates like {example} are read {_IN_WORDS[date_order]} (--date-order).")
@@ -39,18 +39,20 @@ def stamp_seconds(cells: Texts, date_order: str | None, notes: list[str]) -> Flo
 
 def _seconds(stamps: Stamps, order: str, clock: Floats) -> Floats:
     """`order` is for the dates whose spelling leaves it open."""
-    parts = np.zeros_like(stamps.date)
-    for spelled in ("", "dmy", "ymd"):
-        rows = stamps.order == spelled
-        parts[rows] = stamps.date[rows][:, [(spelled or order).index(part) for part in "ymd"]]
-    year, month, day = np.nan_to_num(parts).astype(np.int64).T
+    # The date seldom changes, so each run of rows is worked out once.
+    changes = (np.diff(stamps.date) != 0).any(axis=0) | (np.diff(stamps.order) != 0)
+    starts = np.flatnonzero(np.concatenate([[True], changes]))
+    places = np.array([[name.index(part) for part in "ymd"] for name in DATE_ORDERS])
+    orders = np.where(stamps.order[starts] < 0, DATE_ORDERS.index(order), stamps.order[starts])
+    year, month, day = stamps.date[places[orders].T, starts].astype(np.int64)
     year = np.where(year < 100, (year + 30) % 100 + 1970, year)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     first, following = ((months + i).astype("datetime64[D]").astype(np.int64) for i in (0, 1))
     real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     days = first + day - 1
     # Counting from the log's own first day keeps the microseconds.
-    return np.where(real, (days - days[real.argmax()]) * DAY + clock, np.nan)
+    midnights = np.where(real, (days - days[real.argmax()]) * DAY, np.nan)
+    return np.repeat(midnights, np.diff(starts, append=len(clock))) + clock
 
 
 def _choose(readings: dict[str, Floats], likely: tuple[str, ...], example: str) -> str:

@@ -7,29 +7,46 @@ once, and then its digits are read from all of its cells at a time.
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.logs.log import Floats, Texts
+from drivers.logs.options import DATE_ORDERS
 
 DAY = 86400.0
+OPEN, UNDATED = -1, -2
 Span = tuple[int, int]
 
+_LONGEST = 60
+_BLOCK_ROWS = 8192
 _ZEROS = str.maketrans("123456789\u00a0\u202f", "000000000  ")
 _MONTH_NAMES = (
-    "jan ene gen, feb fev fév, mar mär mrz, apr abr avr, may mai mag mei, jun juin giu, "
-    "jul juil lug, aug ago aoû, sep set, oct okt out ott, nov, dec dez dic déc"
+    "january janvier janeiro enero gennaio",
+    "february février fevereiro febrero febbraio",
+    "march märz mrz mars marzo março",
+    "april avril abril aprile",
+    "may maio mayo maggio",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august août agosto",
+    "september septembre septiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dezembro dicembre",
 )
 _MONTHS = {
-    name: number
-    for number, names in enumerate(_MONTH_NAMES.split(","), 1)
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
     for name in names.split()
+    for length in (3, 4, None)
 }
 _FILLERS = re.compile(
-    r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=0)(?:st|nd|rd|th|t|z)(?![a-z])"
+    r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b"
+    r"|(?<=0)(?:st|nd|rd|th|t|z)(?![a-z])"
     r"|\b(?:utc|gmt|[a-z]{1,2}[sd]t|[cew]et|at|of|de|uhr|z)\b"
 )
 _ZONE = re.compile(r"(?:00[:.]00|00000)[0.,]*(?: ?[ap]m)? *([-+])(00):?(00)?\s*$")
@@ -53,14 +70,12 @@ class _Shape:
 
 @dataclass(frozen=True)
 class Stamps:
-    """NaN marks what a cell does not give."""
-
-    date: Floats
-    """Three numbers a row."""
-    order: Texts
-    """How to read those three, or "" if the spelling leaves it open."""
+    date: NDArray[np.int16]
+    """The three numbers of each date, in their written order."""
+    order: NDArray[np.int8]
+    """How to read those: an index into `DATE_ORDERS`, or `OPEN`, or `UNDATED`."""
     clock: Floats
-    """Seconds since midnight."""
+    """Seconds since midnight, or NaN."""
     wraps: float
     """After how many seconds a clock without a date starts again."""
     likely: tuple[str, ...]
@@ -68,41 +83,50 @@ class Stamps:
 
 
 def is_stamp(cell: str) -> bool:
-    return len(cell) < 60 and _shape(cell.translate(_ZEROS)) is not None
+    return _shape_of(cell) is not None
 
 
 def parse_stamps(cells: Texts) -> Stamps:
-    texts = cells.tolist()
-    rows_of = defaultdict(list)
-    for row, spelling in enumerate("\0".join(texts).translate(_ZEROS).split("\0")):
-        rows_of[spelling].append(row)
-    date, clock = np.full((len(texts), 3), np.nan), np.full(len(texts), np.nan)
-    order = np.full(len(texts), "", dtype=object)
-    wraps, likely = DAY, ("dmy", "mdy")
-    for spelling, found in rows_of.items():
-        shape = _shape(spelling) if len(spelling) < 60 else None
-        if shape is None:
-            continue
-        rows = np.array(found)
-        packed = "".join(cells[rows]).encode("ascii", "replace")
-        digits = _Digits(np.frombuffer(packed, np.uint8).reshape(len(rows), -1))
+    date, clock = np.zeros((3, len(cells)), dtype=np.int16), np.full(len(cells), np.nan)
+    order = np.full(len(cells), UNDATED, dtype=np.int8)
+    wraps = DAY
+    likely: tuple[str, ...] = ("dmy", "mdy")
+    for shape, rows, digits in _by_shape(cells):
         if shape.date:
             parts = [digits[span] for span in shape.date]
             if shape.month:
                 parts.insert(1, np.full(len(rows), float(shape.month)))
-            date[rows] = np.column_stack(parts)
+            date[:, rows] = parts
             if len(shape.orders) == 1:
-                order[rows] = shape.orders[0]
+                order[rows] = DATE_ORDERS.index(shape.orders[0])
             else:
-                likely = shape.orders[:-1]
+                order[rows], likely = OPEN, shape.orders[:-1]
         if shape.clock:
             clock[rows] = _clock(shape, digits)
             wraps = DAY if shape.clock[0] else 3600.0
     return Stamps(date, order, clock, wraps, likely)
 
 
+def _by_shape(cells: Texts) -> Iterator[tuple[_Shape, NDArray[np.intp], _Digits]]:
+    width = max(1, min(max(map(len, cells), default=0), _LONGEST))
+    weights = np.random.default_rng(0).integers(2**63, size=width, dtype=np.uint64)
+    for start in range(0, len(cells), _BLOCK_ROWS):
+        block = cells[start : start + _BLOCK_ROWS]
+        characters = block.astype(f"U{width}").view(np.uint32).reshape(len(block), width)
+        shapes = characters * (characters - ord("0") > 9)
+        if (shapes == shapes[0]).all():
+            groups = [np.arange(len(block))]
+        else:
+            hashes = shapes @ weights
+            ranked = np.argsort(hashes)
+            groups = np.split(ranked, np.flatnonzero(np.diff(hashes[ranked])) + 1)
+        for rows in groups:
+            if shape := _shape_of(block[rows[0]]):
+                yield shape, start + rows, _Digits(characters[rows])
+
+
 class _Digits:
-    def __init__(self, characters: np.ndarray) -> None:
+    def __init__(self, characters: NDArray[np.uint32]) -> None:
         self._characters = characters
 
     def __getitem__(self, span: Span | None) -> Floats:
@@ -125,6 +149,10 @@ def _clock(shape: _Shape, digits: _Digits) -> Floats:
         clock -= sign * (3600 * digits[zone_hours] + 60 * digits[zone_minutes])
     impossible = (seconds > 60) | (minutes > 59) & bool(shape.clock[0])
     return np.where(impossible | (hours > 24) & bool(shape.date), np.nan, clock)
+
+
+def _shape_of(cell: str) -> _Shape | None:
+    return _shape(cell.translate(_ZEROS)) if len(cell) < _LONGEST else None
 
 
 @lru_cache(maxsize=4096)
@@ -156,7 +184,7 @@ def _shape(spelling: str) -> _Shape | None:
         return _Shape((), 0, None, clock, half_day, zone, ())
     if clock and len(numbers) == 1 and names in (["day"], ["days"]):
         return _Shape((), 0, numbers[0], clock, half_day, zone, ())
-    month = _MONTHS.get(names[0][:4], _MONTHS.get(names[0][:3], 0)) if len(names) == 1 else 0
+    month = _MONTHS.get(names[0], 0) if len(names) == 1 else 0
     count = 2 if month else 3
     if not clock and len(numbers) - count in (3, 4):  # 10-34-33 or 10.34.33 after the date
         clock = (*numbers[count:], None)[:4]

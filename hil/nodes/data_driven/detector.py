@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -40,7 +40,6 @@ class DataDrivenDetector(Node):
         self._healthy: list[list[float]] = []
         self._detector: RegressionDetector | None = None
         self._last_time = -np.inf
-        self._drivers: list[str] = []
 
     def start(self, context: Context) -> None:
         known = [name for name, tag in context.tags.items() if tag.role in _ROLES]
@@ -77,7 +76,7 @@ class DataDrivenDetector(Node):
             found.alarm,
             ["unknown"] if found.alarm else [],
             signals=self._signals(found.score, shares),
-            note=self._explain(found),
+            note=" ".join([self._account.update(found), *self._remarks]).strip(),
         )
 
     def _fit(self, healthy: Mapping[str, Floats]) -> None:
@@ -98,32 +97,48 @@ class DataDrivenDetector(Node):
                 f"{error}; give more healthy rows, fewer channels, or a smaller `window` or `lags`"
             ) from None
         self._healthy = []
-        groups = {
-            "Drifting, and so followed by their changes": self._watched[
-                self._detector.channels.drifting
-            ],
-            "Empty or counting rows, and so left out": np.array(self._names)[~self._used],
-        }
-        self._quiet_note = " ".join(
-            f"{text}: {', '.join(names)}." for text, names in groups.items() if len(names)
-        )
+        self._account = _Account(list(self._watched), self._window)
+        drifting = self._watched[self._detector.channels.drifting]
+        self._remarks = [
+            f"{remark}: {', '.join(names[:10])}{', …' * (len(names) > 10)}."
+            for remark, names in (
+                ("Drifting, so only sudden changes show", drifting),
+                ("Left out, as empty or a counter", np.array(self._names)[~self._used]),
+            )
+            if len(names)
+        ]
 
     def _signals(self, score: float, shares: Floats) -> dict[str, float]:
         parts = zip(self._names, (score * shares).tolist(), strict=True)
         return {"statistic": score, "threshold": 1.0} | {f"residual.{n}": part for n, part in parts}
 
-    def _explain(self, found: Detection) -> str:
-        """Names the fewest signals that make up most of the score, until another one leads."""
+
+class _Account:
+    """Says which signals drive the alarm that is on, or else drove the longest so far."""
+
+    def __init__(self, names: Sequence[str], window: int) -> None:
+        self._names, self._window = names, window
+        self._blame = np.zeros(len(names))
+        self._rows = self._longest = 0
+        self._drivers = self._past = ""
+
+    def update(self, found: Detection) -> str:
         if not found.alarm:
-            note, self._quiet_note, self._drivers = self._quiet_note, "", []
-            return note
-        if found.silent.any():
-            return f"Frozen or missing: {', '.join(self._watched[found.silent])}."
-        order = np.argsort(-found.shares)[:_MOST_NAMED]
-        if self._watched[order[0]] not in self._drivers:
-            needed = np.cumsum(found.shares[order]) - found.shares[order] < 2 / 3
-            self._drivers = list(self._watched[order[needed]])
-        return f"The alarm is driven by {', '.join(self._drivers)}."
+            if self._rows > self._longest:
+                self._longest = self._rows
+                self._past = f"The longest alarm was driven by {self._drivers}."
+            self._rows, self._blame[:] = 0, 0.0
+            return self._past
+        self._blame += found.silent if found.silent.any() else found.shares
+        if self._rows < self._window or self._rows % self._window == 0:
+            shares = self._blame / self._blame.sum()
+            order = np.argsort(-shares)[:_MOST_NAMED]
+            needed = order[np.cumsum(shares[order]) - shares[order] < 2 / 3]
+            self._drivers = ", ".join(
+                self._names[i] + " (frozen or missing)" * bool(found.silent[i]) for i in needed
+            )
+        self._rows += 1
+        return f"The alarm is driven by {self._drivers}."
 
 
 def _tells_something(values: Floats) -> bool:

@@ -171,7 +171,9 @@ def test_matlab_7_3_is_told_how_to_save(read):
         ("heater_step.xlsx", 571, 572.14, 1, 299.53, 339.81, 0),
     ],
 )
-def test_real_logs_need_no_options(cli, hil_data, file, rows, duration, column, first, last, missing):
+def test_real_logs_need_no_options(
+    cli, hil_data, file, rows, duration, column, first, last, missing
+):
     found = cli("inspect", hil_data / "logs" / file, "--json").json
     assert (found["rows"], found["duration"]) == (rows, pytest.approx(duration))
     signal = found["columns"][column]
