@@ -26,10 +26,14 @@ MODBUS_READ = struct.pack(">HHHBBHH", 1, 0, 6, 1, 4, 0, 12)
 OPCUA_HELLO = b"HELF" + struct.pack("<6Ii", 32, 0, 65535, 65535, 0, 0, -1)
 
 
+def image_of(sample):
+    return (sample.time, *(value for _, value in sorted(sample.values.items())))
+
+
 def reader(link, end):
     images = []
     while time.time() < end:
-        images.append(link.read())
+        images.append(image_of(link.read()))
         time.sleep(PERIOD / 2)
     return images
 
@@ -41,7 +45,6 @@ def nuisance(address, end, next_bytes):
             while time.time() < end:
                 time.sleep(PERIOD)
                 connection.sendall(next_bytes())
-    return []
 
 
 def stalled_subscriber(url, end):
@@ -57,7 +60,6 @@ def stalled_subscriber(url, end):
             time.sleep(end - time.time())
 
     asyncio.run(stall())
-    return []
 
 
 def crowd(modbus, opcua, seconds):
@@ -77,11 +79,13 @@ def crowd(modbus, opcua, seconds):
             *2 * [(stalled_subscriber, url, end)],
             *2 * [(nuisance, address_in(url), end, mangled(OPCUA_HELLO))],
         ]
-        return [job.result() for job in [pool.submit(*job) for job in jobs]][: len(links)]
+        readers = [job.result() for job in [pool.submit(*job) for job in jobs]][: len(links)]
+    # Little goes back, or unpickling it would itself hold up a scan.
+    return [len(images) for images in readers], set().union(*readers)
 
 
 def main(seconds=60.0):
-    bench, images, memory = load_bench("three-tank", [f"period={PERIOD}"]), {}, []
+    bench, made, memory = load_bench("three-tank", [f"period={PERIOD}"]), set(), []
     with (
         Station(bench, modbus="127.0.0.1:0", opcua="127.0.0.1:0") as station,
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
@@ -89,16 +93,14 @@ def main(seconds=60.0):
         endpoints = [station.servers.endpoint(link) for link in ("modbus-tcp", "opcua")]
         clock, running = Scheduler(PERIOD, 1.0), pool.submit(crowd, *endpoints, seconds)
         for now in clock.ticks():
-            image = station.scan(now).image
-            images[image["scan"]] = image
+            made.add(image_of(station.scan(now).image))
             clock.stopped = running.done()
             if clock.scans % 10 == 0 and not clock.stopped:
                 memory.append(psutil.Process().memory_info().rss / 1e6)
-        readers = running.result()
-    reads = [sample for samples in readers for sample in samples]
-    torn = sum(sample != images[sample["scan"]] for sample in reads)
+        reads, seen = running.result()
+    torn = len(seen - made)
     timing = clock.timing()
-    print(f"{len(reads)} reads, at least {min(map(len, readers))} by each reader; {torn} torn")
+    print(f"{sum(reads)} reads, at least {min(reads)} by each reader; {torn} torn")
     print(
         f"{timing['scans']} scans, {timing['overruns']} missed; lateness "
         f"{timing['lateness_p50_ms']} ms, 99th percentile {timing['lateness_p99_ms']} ms"
