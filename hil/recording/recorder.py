@@ -140,6 +140,8 @@ class Recorder:
             if targets.get(name) != self._targets.get(name):
                 self.event(now, "fault", name=name, size=targets.get(name, 0))
         self._targets = targets
+        if self.document["scored_from"] is None:
+            self.document["scored_from"] = 0.0
 
     def _cannot_write(self, error: OSError) -> BenchError:
         return BenchError(

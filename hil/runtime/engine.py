@@ -29,7 +29,16 @@ class Engine:
         self._station, self._hosts, self._lockstep = station, hosts, lockstep
         self._link_faults = LinkFaults(bench.seed, bench.timeouts.link)
         recorded = {name: tag for name, tag in tags.operator.items() if name not in tags.mailbox}
-        self._recorder = Recorder(folder, bench, recorded, faults=tags.faults, truths=tags.truths)
+        # What goes on in a plant that we only watch is unknown, until we inject something.
+        watching = bench.device is not None and bench.device.read_only
+        self._recorder = Recorder(
+            folder,
+            bench,
+            recorded,
+            faults=tags.faults,
+            truths=tags.truths,
+            scored_from=None if watching and not bench.faults else 0.0,
+        )
         self._lock = threading.Lock()
         self._unrecorded: tuple[Scan, bool] | None = None
         self._tripped: tuple[str, ...] = ()
