@@ -49,16 +49,23 @@ def _on(fault: str, signal: str) -> bool:
     return target == signal and kind in ("bias", "gain", "offset", "stuck", "noise")
 
 
+@np.errstate(all="ignore")
 def _lever(frame: Frame, pair: tuple[str, str], states: Array, commands: Array) -> str:
     """The state whose value most changes how the effects of two faults compare."""
     model, own = frame.model, len(frame.plant.states)
 
     def effects(point: Array) -> Array:
         transition, slope = model.linearise(point, commands, frame.period)
-        places = [frame.places[fault] for fault in pair]
+        nudged = np.tile(point, (2, 1))
+        for row, fault in zip(nudged, pair, strict=True):
+            row[frame.places[fault]] += frame.faults[fault].typical / 100
+        ahead = [model.advance(row, commands, frame.period)[:own] for row in (point, *nudged)]
+        read = [model.observe(row, commands) for row in (point, *nudged)]
+        if not np.isfinite(slope).all() or not np.isfinite(read).all():
+            return np.zeros((2, own))
         # A filter absorbs a sensor's error into the states, and then sees them move wrongly.
-        absorbed = np.linalg.lstsq(slope[:, :own], slope[:, places], rcond=None)[0]
-        drift = transition[:own, places] - (transition[:own, :own] - np.eye(own)) @ absorbed
+        absorbed = np.linalg.lstsq(slope[:, :own], (read[1:] - read[0]).T, rcond=None)[0]
+        drift = (ahead[1:] - ahead[0]).T - (transition[:own, :own] - np.eye(own)) @ absorbed
         return np.asarray(drift / frame.resolution[:, None]).T
 
     here = model.initial_state(commands)

@@ -61,6 +61,7 @@ class Diagnoser:
         self._shortlist = Shortlist(trust == "untried")
         self._commands = CommandHistory(frame)
         self._instruments = [Instrument(sensor) for sensor in plant.outputs]
+        self._biases = [f"bias_{sensor.name}" for sensor in plant.outputs]
         self._time = -math.inf
         self._notes: dict[object, str] = {}
         states = ("stuck", "noise", "dropout")
@@ -125,10 +126,10 @@ class Diagnoser:
 
     @property
     def residuals(self) -> list[float]:
-        """Each reading less its prediction by the likeliest hypothesis; NaN if it was not used."""
+        """Each reading less what a healthy plant would give; NaN if it was not used."""
         if not self._bank.tracks:
             return [math.nan] * len(self._instruments)
-        residuals: list[float] = self._bank.tracks[0].channels[kernels.INNOVATION].tolist()
+        residuals: list[float] = self._bank.reference.channels[kernels.INNOVATION].tolist()
         return residuals
 
     @property
@@ -145,6 +146,9 @@ class Diagnoser:
             return self._healthy
         if tracks:
             shortlist.update(tracks)
+            for instrument, name in zip(self._instruments, self._biases, strict=True):
+                biased = name in tracks[0].faults
+                instrument.bias = (tracks[0].size(name) or 0.0) if biased else 0.0
         probabilities = self._ruled_out | dict.fromkeys(broken, 1.0)
         for faults, probability in shortlist.probabilities.items():
             for name in faults or ([] if broken else [HEALTHY]):

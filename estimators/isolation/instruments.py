@@ -14,6 +14,7 @@ REVIVAL_COST = 9.0
 STUCK_COST = 19.0
 """A run of equal readings is a fault once it is this many nats too long for chance."""
 SUSPECT_COST = 3.0
+BELIEVED_REPEATS = 2
 MEMORY = 2000.0
 
 
@@ -26,6 +27,8 @@ class Instrument:
 
     def __init__(self, sensor: Output) -> None:
         self._dead = self._stuck = False
+        self.bias = 0.0
+        """What the diagnoser believes has been added to the readings."""
         self._sensor = sensor
         self._last, self._rising = math.nan, False
         self._turns = self._repeats = self._cost = 0.0
@@ -72,12 +75,15 @@ class Instrument:
             self._lost = self._kept = self._in_a_row = 0
 
     def _repeated(self, reading: float) -> float:
-        slack = 1e-3 * self._sensor.span if math.isfinite(self._sensor.span) else 0.0
-        if not self._sensor.low + slack < reading < self._sensor.high - slack:
-            return reading
+        sensor = self._sensor
+        slack = 1e-3 * sensor.span if math.isfinite(sensor.span) else 0.0
+        # A bias moves the ends of the range, and is known only roughly.
+        for shift, margin in ((0.0, slack), (self.bias, slack + abs(self.bias) / 3)):
+            if min(abs(reading - shift - end) for end in (sensor.low, sensor.high)) <= margin:
+                return reading
         self._run += 1
         if self._turns > self._repeats + 3:
             repeats = self._repeats + self._run
             self._cost -= math.log(repeats / (repeats + self._turns))
         self._stuck = self._cost >= STUCK_COST
-        return math.nan if self._cost > SUSPECT_COST else reading
+        return math.nan if self._cost > SUSPECT_COST and self._run > BELIEVED_REPEATS else reading

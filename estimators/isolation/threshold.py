@@ -43,6 +43,6 @@ def healthy_threshold(
 
 
 def _quiet(frame: Frame, rows: Rows) -> bool:
-    # On white noise, the test's best log odds stay below this in about nine records of ten.
+    # On white noise, the test's best log odds stay below this in all but a few records in a hundred.
     chance = math.log(len(rows)) - 9.0
     return all(bank.watches[0].odds < chance for _, bank in survey(frame, rows))

@@ -15,7 +15,9 @@ ALARM_BELOW = 0.01
 CLEAR_ABOVE = 0.8
 # A candidate's probability, as a share of the likeliest's.
 RULED_OUT_BELOW = 1e-3
-READMITTED_ABOVE = 0.3
+READMITTED_ABOVE = 0.03
+READMITTED_AFTER = 15
+"""Samples in a row; a candidate that takes the lead is back at once."""
 
 Faults = frozenset[str]
 _NONE: Faults = frozenset()
@@ -47,6 +49,7 @@ class Shortlist:
         self.probabilities: dict[Faults, float] = {}
         self.best: dict[Faults, Track] = {}
         """The likeliest track for each set of faults."""
+        self._knocking: dict[Faults, int] = {}
         self.mismatched = False
         """Whether the answer is that the model is wrong."""
 
@@ -87,12 +90,19 @@ class Shortlist:
     def _not_ruled_out(self, ranked: list[Faults], odds: dict[Faults, float]) -> list[Faults]:
         afresh = ranked[0] not in self.candidates
         kept: list[Faults] = []
+        knocked, self._knocking = self._knocking, {}
         for faults in ranked:
             share = odds[faults] / odds[ranked[0]]
             if share < RULED_OUT_BELOW:
                 break
-            # A further fault too small to see can never be ruled out, so it is not listed.
-            padded = any(simpler < faults for simpler in kept)
-            if not padded and (afresh or faults in self.candidates or share > READMITTED_ABOVE):
+            if any(self._pads(faults, simpler) for simpler in kept):
+                continue
+            if afresh or faults in self.candidates or knocked.get(faults) == READMITTED_AFTER:
                 kept.append(faults)
+            elif share > READMITTED_ABOVE:
+                self._knocking[faults] = knocked.get(faults, 0) + 1
         return kept
+
+    def _pads(self, faults: Faults, simpler: Faults) -> bool:
+        """A further fault that is too small to see can never be ruled out, so it is not listed."""
+        return simpler < faults and not all(map(self.best[faults].shows, faults - simpler))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import replace
 from operator import attrgetter
 from typing import Literal
@@ -77,6 +78,8 @@ class Bank:
             )
             self.tracks.append(Track(frame, belief))
         self.watches = [self._watch(track) for track in self.tracks]
+        self.reference = self.tracks[0]
+        """The last healthy track to lead. It is followed even when ruled out, for its residuals."""
         self.count = 0
         self.step(scan)
 
@@ -104,6 +107,10 @@ class Bank:
         fired = self.follow(scan)
         if len(self.tracks) > 1:
             self.tracks.sort(key=_score, reverse=True)
+        if self.reference not in self.tracks:
+            self.reference.step(scan, patience=sys.maxsize)
+        if self.tracks[0].healthy:
+            self.reference = self.tracks[0]
         if fired and (ready := self._ready()):
             self.branch(ready, scan.commands)
         elif self.count % REVIEW_EVERY == 0 or self.tracks[0].score == -math.inf:
@@ -134,13 +141,16 @@ class Bank:
         fired = any(watch.odds > FIRES for watch in ready)
         return [watch for watch in ready if fired and watch.odds > FIRES - 5]
 
+    @np.errstate(all="ignore")  # what overflows is weeded out as unsound
     def branch(self, ready: list[Watch], commands: Array) -> None:
         """Hands what some watches have found over to filters of their own."""
         best = max(self.tracks[0].score, *(w.track.score + w.odds for w in ready))
         born: list[tuple[Belief, Track]] = []
         for watch in ready:
             starting = self.untried and watch.count >= self.count - SETTLING
-            for belief in branching.successors(watch, commands, self.max_faults, starting):
+            # A loose model's successors are needed however far behind it is.
+            lead = 0.0 if watch.track.explanation.loose else best - watch.track.score
+            for belief in branching.successors(watch, commands, self.max_faults, lead, starting):
                 if self.untried and self.count <= TOO_SOON:
                     belief = belief.meaning(replace(belief.explanation, early=True))
                 born.append((belief, watch.track))
@@ -151,6 +161,7 @@ class Bank:
                 self.tracks.append(Track(self.frame, belief, parent))
         self._prune()
 
+    @np.errstate(all="ignore")
     def _review(self) -> None:
         leader = self.tracks[0]
         if len(self.tracks) == 1 and leader.healthy and _sound(leader):

@@ -10,17 +10,15 @@ from itertools import combinations
 import numpy as np
 
 from estimators.isolation.bank import priors, watch
-from estimators.isolation.bank.belief import Belief, log_below, log_normal
+from estimators.isolation.bank.belief import Belief, log_below, log_below_each, log_normal
 from estimators.isolation.bank.explanation import Explanation, push_on, rate_of
 from estimators.isolation.bank.frame import Frame
 from estimators.isolation.bank.track import Track
 from estimators.isolation.bank.watch import SLOTS, Change, Watch
 from plants.model import Array
 
-MARGIN = 20.0
-"""Changes that are less likely than the best by this many nats get no filter."""
-
-_log_below = np.frompyfunc(log_below, 1, 1)
+# A change, or a pair of them, gets no filter if it is less likely than the best by this many nats.
+MARGIN, PAIR_MARGIN = 18.0, 11.0
 
 
 def possible_changes(track: Track, max_faults: int) -> list[Change]:
@@ -32,36 +30,40 @@ def possible_changes(track: Track, max_faults: int) -> list[Change]:
         sign, cost = frame.sign(name), priors.ONSET + priors.UNLISTED * (not listed)
         if name in said.faults:
             typical = max(typical, abs(track.size(name) or 0.0))
-            sign, cost = 0.0, priors.CHANGE
+            sign, cost = 0.0, priors.ENDING
         elif len(track.faults) >= max_faults:
             # No room to name it, but seeing it is what raises `unknown`.
             cost += priors.UNKNOWN
         changes.append(Change(name, False, typical, sign, cost))
         if listed:
-            ramp = 0.0 if name in said.ramps else priors.RAMP
-            changes.append(Change(name, True, _rate(frame, typical), sign, cost + ramp))
+            cost = priors.LEVELLING if name in said.ramps else cost + priors.RAMP
+            changes.append(Change(name, True, _rate(frame, typical), sign, cost))
     return sorted(changes, key=lambda c: c.drifts or c.fault not in frame.library)
 
 
-def successors(seen: Watch, commands: Array, max_faults: int, starting: bool) -> list[Belief]:
+def successors(
+    seen: Watch, commands: Array, max_faults: int, lead: float, starting: bool
+) -> list[Belief]:
     """A belief for each change that a watch finds plausible.
 
-    `starting` says that the watch is as old as the data, which matters on an untried model.
+    `lead` is how far the best of all hypotheses is ahead of the watched track. `starting` says
+    that the watch is as old as the data, which matters on an untried model.
     """
     parent = seen.track.belief
     pairs = list(combinations(range(len(seen.overlaps)), 2))
     fits = [_Fit(seen, [(kind,) for kind in range(len(seen.changes))])]
     fits += [_Fit(seen, pairs)] if pairs else []
-    floor = max(fit.odds.max() for fit in fits) - MARGIN
+    best = max(lead, *(fit.odds.max() for fit in fits))
     changed, found = [], []
-    for fit in fits:
-        for group in np.flatnonzero(fit.odds > floor):
+    for fit, margin in zip(fits, (MARGIN, PAIR_MARGIN), strict=False):
+        for group in np.flatnonzero(fit.odds > best - margin):
             child = fit.belief(group, parent, starting)
             changes = [seen.changes[kind] for kind in fit.groups[group]]
-            changed.append(child)
-            found += [child, *_endings(parent, child, changes)]
+            found += _endings(parent, child, changes)
+            altered = sum(change.fault in parent.explanation.faults for change in changes)
+            changed.append(child.meaning(child.explanation, priors.ALTERING * altered))
             found += _sticking(seen.track.frame, child, changes, commands)
-    found += _noise_changes(seen, parent)
+    found += [*changed, *_noise_changes(seen, parent)]
     if changed:
         found += _unknowns(seen, parent, max(changed, key=lambda b: b.weight))
     return [belief for belief in found if _admissible(belief.explanation, max_faults)]
@@ -109,8 +111,9 @@ class _Fit:
         prior = np.maximum(typical**2, clear)
         precision = (own + 1 / prior)[..., None] * np.eye(members)
         handicap = handicaps.max(axis=2)
-        cost = costs.max(axis=1) + priors.TOGETHER * (members - 1)
+        cost = costs.max(axis=1)
         if members == 2:
+            cost += priors.TOGETHER + math.log(len(groups) / len(seen.overlaps))
             overlap = seen.overlaps[self.groups[:, 1], self.groups[:, 0]]
             precision[..., 0, 1] = precision[..., 1, 0] = overlap
             # Members that disagree about an outlier have no likelihood in common.
@@ -119,7 +122,9 @@ class _Fit:
         self.sizes = np.einsum("gsab,gsb->gsa", self.spread, match)
         occam = np.log(prior**2 / typical**2).sum(axis=2) + np.linalg.slogdet(precision)[1]
         sd = np.sqrt(np.einsum("gsaa->gsa", self.spread))
-        allowed = _log_below(sign * self.sizes / sd).astype(float) + math.log(2)
+        allowed = np.ascontiguousarray(sign * self.sizes / sd)
+        log_below_each(allowed.reshape(-1))
+        allowed += math.log(2)
         shares = [watch.stands_for(age) for age in seen.slots[watch.SAMPLES]]
         by_onset = ((match * self.sizes).sum(axis=2) - occam) / 2 + allowed.sum(axis=2) + shares
         self.by_onset = np.nan_to_num(by_onset - handicap - cost[:, None], nan=-1e300)
@@ -177,7 +182,7 @@ def _endings(parent: Belief, child: Belief, changes: list[Change]) -> Iterator[B
         was, _ = parent.moments(name)
         if child.moments(name)[1] > 0:
             density = log_normal(was, max(was**2, change.typical**2))
-            child = child.given_zero(name, density).meaning(said, priors.ENDING)
+            child = child.given_zero(name, density).meaning(said)
             yield child
 
 

@@ -6,7 +6,10 @@ the point, and written to `slopes`, where a `Watch` finds them too.
 """
 
 import math
+from collections.abc import Callable
+from typing import cast
 
+import numba
 import numpy as np
 
 from estimators.filters.kernels import propagate
@@ -14,11 +17,15 @@ from plants.model.kernels import (
     LAGS,
     STATES,
     Array,
+    Function,
     Layout,
     advance_points,
     kernel,
     observe_points,
 )
+from plants.model.native import INLINED
+
+inlined = cast(Callable[[Function], Function], numba.njit(**INLINED))
 
 PLACE, FEEDS = range(2)
 REST, NUDGE, CEILING = range(3)
@@ -31,13 +38,13 @@ LONGEST_AVERAGE = 1000.0
 NEAR_LIMIT = 2.0
 
 
-@kernel
+@inlined
 def normal_score(innovation: float, spread: float, nominal: float) -> float:
     """The log density of an innovation, less that of a perfect fit at the nominal noise."""
     return -0.5 * (innovation * innovation / spread + math.log(spread / nominal))
 
 
-@kernel
+@inlined
 def outlier_score(innovation: float, spread: float, nominal: float) -> float:
     """As `normal_score`, for the rare outliers, which follow Cauchy's distribution."""
     width = OUTLIER_WIDTH * OUTLIER_WIDTH * spread
@@ -160,8 +167,9 @@ def correct(
         for k in range(n):
             if wiring[PLACE, k] >= 0:
                 explained += slopes[j, wiring[PLACE, k]] * cross[k]
+        # A meter shows the last command alone, which is less certain than their mean.
         for i in range(u.size):
-            explained += (2 * slopes[j, order + i] * doubt[i]) ** 2
+            explained += (3.5 * slopes[j, order + i] * doubt[i]) ** 2
         spread, nominal = explained + channels[NOISE, j], channels[NOMINAL, j]
         innovation = y[j] - expected
         channels[INNOVATION, j] = math.nan

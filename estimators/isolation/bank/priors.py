@@ -2,14 +2,16 @@
 
 ONSET = 12.0
 """That a given fault starts at a given sample. This sets the rate of false alarms."""
-CHANGE = 10.0
-"""That a fault which is on changes its size at a given sample."""
-ENDING = -3.0
-"""Further, that the change is to nothing, or that a ramp levels off."""
-RAMP = 5.0
+ENDING = 8.0
+"""That a fault which is on ends at a given sample."""
+LEVELLING = 4.0
+"""That a ramp levels off at a given sample."""
+ALTERING = 5.0
+"""Further, that its size or rate changes to something other than 0."""
+RAMP = 6.0
 """Further, that it drifts instead of stepping."""
-TOGETHER = 8.0
-"""Further, that a given second fault starts at the same sample."""
+TOGETHER = 3.5
+"""Further, that some second fault starts at the same sample."""
 UNLISTED = 10.0
 """Further, that it is a gain or a stuck actuator, which the plant's library does not list."""
 UNKNOWN = 10.0

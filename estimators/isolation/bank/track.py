@@ -141,6 +141,13 @@ class Track:
             self.explanation, self.weight, self.names, self.state.copy(), self.covariance.copy()
         )
 
+    def shows(self, fault: str) -> bool:
+        """Whether a fault's size is clearly other than 0."""
+        if fault not in self.explanation.faults:
+            return True
+        i = self.names.index(fault)
+        return bool(self.state[i] ** 2 > 16 * self.covariance[i, i])
+
     def size(self, fault: str) -> float | None:
         """The estimated size; for a noisy sensor, the sd that has been added. Stuck has none."""
         if known := self.frame.faults.get(fault):

@@ -22,6 +22,7 @@ from estimators.isolation.bank.kernels import (
     SCORE,
     SPREAD,
     STREAK,
+    inlined,
     normal_score,
     outlier_score,
 )
@@ -164,39 +165,42 @@ def _follow(
         slots[SECONDS, s] += dt
         slots[SAMPLES, s] += 1
 
-    order, columns = len(motion), errors.shape[1]
+    order, states, columns = len(motion), len(errors), errors.shape[1]
+    by_kind = scratch.reshape(order + 1, kinds.shape[1], SLOTS)
     for i in range(order):
-        _respond(scratch[i], transition[i], errors, motion[i], kinds, slots)
-    for i in range(order, len(errors)):
-        for k in range(i + 1, len(errors)):
-            if transition[i, k] != 0:
-                _add(errors[i], transition[i, k], errors[k])
+        _direct_effect(by_kind, i, motion, i, kinds, slots)
+        for k in range(states):
+            _add(scratch, i, transition[i, k], errors, k)
+    for i in range(order, states):
+        for k in range(i + 1, states):
+            _add(errors, i, transition[i, k], errors, k)
     for i in range(order):
         for c in range(columns):
             errors[i, c] = scratch[i, c]
 
-    signature, slopes = scratch[order], np.zeros(len(errors))
+    signature = order  # the last row of `scratch`
     for j in range(len(reading)):
         innovation, spread = channels[INNOVATION, j], channels[SPREAD, j]
         if math.isnan(innovation):
             continue
-        for k in range(len(errors)):
-            slopes[k] = reading[j, wiring[PLACE, k]] if wiring[PLACE, k] >= 0 else 0.0
-        _respond(signature, slopes, errors, reading[j], kinds, slots)
+        _direct_effect(by_kind, signature, reading, j, kinds, slots)
+        for k in range(states):
+            if wiring[PLACE, k] >= 0:
+                _add(scratch, signature, reading[j, wiring[PLACE, k]], errors, k)
         if channels[STREAK, j] > 0:
-            _explain_outlier(signature, channels, j, kinds, sums)
-        _add(sums[MATCH], innovation / spread, signature)
+            _explain_outlier(scratch[signature], channels, j, kinds, sums)
         weight = 1 / spread
+        _add(sums, MATCH, innovation * weight, scratch, signature)
         for c in range(columns):
-            sums[INFORMATION, c] += signature[c] * signature[c] * weight
+            sums[INFORMATION, c] += scratch[signature, c] ** 2 * weight
         for a in range(len(overlaps)):
             for b in range(a):
-                one, other = signature[a * SLOTS :], signature[b * SLOTS :]
                 for s in range(SLOTS):
-                    overlaps[a, b, s] += one[s] * other[s] * weight
-        for i in range(len(errors)):
-            if gains[j, i] != 0:
-                _add(errors[i], -gains[j, i], signature)
+                    overlaps[a, b, s] += (
+                        by_kind[signature, a, s] * by_kind[signature, b, s] * weight
+                    )
+        for i in range(states):
+            _add(errors, i, -gains[j, i], scratch, signature)
         for level in range(noises.shape[1]):
             other_spread = channels[EXPLAINED, j] + noises[VARIANCE, level, j]
             score = normal_score(innovation, other_spread, channels[NOMINAL, j])
@@ -207,28 +211,25 @@ def _follow(
     return _best_odds(kinds, slots, sums, noises)
 
 
-@kernel
-def _add(total: Array, factor: float, values: Array) -> None:
-    for c in range(total.size):
-        total[c] += factor * values[c]
+@inlined
+def _add(total: Array, i: int, factor: float, values: Array, k: int) -> None:
+    """Adds a multiple of row k of `values` to row i of `total`."""
+    if factor != 0:
+        for c in range(total.shape[1]):
+            total[i, c] += factor * values[k, c]
 
 
-@kernel
-def _respond(
-    out: Array, by_state: Array, errors: Array, by_point: Array, kinds: Array, slots: Array
-) -> None:
-    """The effect on one quantity of each change itself, and of the error that it has left."""
+@inlined
+def _direct_effect(out: Array, i: int, slopes: Array, j: int, kinds: Array, slots: Array) -> None:
+    """Writes to `out[i]` what each change, as far as it has grown, does to quantity j."""
     for kind in range(kinds.shape[1]):
-        slope, part = by_point[int(kinds[AT, kind])], out[kind * SLOTS :]
+        slope = slopes[j, int(kinds[AT, kind])]
         level, rise = slope * (1 - kinds[DRIFTS, kind]), slope * kinds[DRIFTS, kind]
         for s in range(SLOTS):
-            part[s] = level + rise * slots[SECONDS, s]
-    for k in range(len(errors)):
-        if by_state[k] != 0:
-            _add(out, by_state[k], errors[k])
+            out[i, kind, s] = level + rise * slots[SECONDS, s]
 
 
-@kernel
+@inlined
 def _explain_outlier(signature: Array, channels: Array, j: int, kinds: Array, sums: Array) -> None:
     """Lets each change either account for an outlier or, as the filter did, leave it out."""
     innovation, spread, nominal = channels[INNOVATION, j], channels[SPREAD, j], channels[NOMINAL, j]
@@ -244,7 +245,7 @@ def _explain_outlier(signature: Array, channels: Array, j: int, kinds: Array, su
             signature[c] = 0.0
 
 
-@kernel
+@inlined
 def _best_odds(kinds: Array, slots: Array, sums: Array, noises: Array) -> float:
     best = -priors.ONSET
     for level in range(noises.shape[1]):
