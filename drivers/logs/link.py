@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -36,8 +37,8 @@ def _samples(log: Log) -> Iterator[Sample]:
     for start in range(0, len(log), _BLOCK_ROWS):
         block = log.rows(start, start + _BLOCK_ROWS)
         matrix = block.matrix(names)
-        whole = (~np.isnan(matrix).any(axis=1)).tolist()
+        whole = np.isfinite(matrix).sum(axis=1) == len(names)
         for time, row, good in zip(block.time.tolist(), matrix.tolist(), whole, strict=True):
             values = dict(zip(names, row, strict=True))
-            bad = {} if good else {n: Quality.BAD for n, v in values.items() if v != v}
+            bad = {} if good else {n: Quality.BAD for n, v in values.items() if math.isnan(v)}
             yield Sample(time, values, bad)

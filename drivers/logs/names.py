@@ -14,7 +14,7 @@ _TIME_WORDS = frozenset(
         r"\w+",
         "time times timestamp timestring datetime date elapsed uptime runtime epoch clock millis "
         "micros seconds secs tout xvalue zeit zeitstempel uhrzeit temps tiempo tempo tijd tid czas "
-        "cas aika waktu zaman время 时间 時間 時刻 시간",
+        "stamp cas aika waktu zaman время 时间 時間 時刻 시간",
     )
 )
 _SUFFIX = re.compile(r"[\s_,/]+(?:in[ _])?")
@@ -40,7 +40,7 @@ def split_unit(heading: str) -> tuple[str, str]:
         name = heading[: last.start()].rstrip(" _") if last.end() == len(heading) else heading
         return name, last[1].strip()
     match = _ROUND.fullmatch(heading)
-    if match and (parse_unit(match[2]) or re.search(r"[/°%^³²]|^-$", match[2])):
+    if match and (parse_unit(match[2]) or re.fullmatch(r"\S*[/°%^³²]\S*|-", match[2])):
         return match[1].rstrip("_"), match[2].strip()
     return heading, ""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -82,9 +83,13 @@ def _arrange(table: Table, options: ReadOptions) -> Floats:
     """Leaves the table with a column for each signal, and a row for each of the times returned."""
     if not table.columns:
         raise InputError(NO_DATA)
+    period = options.period
+    if period and find_long_form(table, np.arange(len(table.lines), dtype=np.float64)):
+        options = replace(options, period=None)  # only their stamps say which values go together
     seconds = drop_untimed(table, take_time(table, options))
     if form := find_long_form(table, seconds):
         seconds = pivot(table, form, seconds)
+        seconds = period * np.arange(len(seconds), dtype=np.float64) if period else seconds
     else:
         apply_quality(table)
     if not any(column.numeric for column in table.columns):

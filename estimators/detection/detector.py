@@ -37,7 +37,7 @@ class RegressionDetector:
         shift  = Σ m²                           (drifting channels left out)
         spread = Σ (v - 1 - ln v),  for v > 1
 
-    Each is the log likelihood ratio of that change, up to a factor. Its threshold is `margin`
+    Each is the log likelihood ratio of that change, up to a factor, if the errors are white. Its threshold is `margin`
     times its 99th percentile on healthy rows that were held out of the fit.
 
     With `drift`, a channel that wanders through the healthy data is followed by its changes, and
@@ -57,7 +57,7 @@ class RegressionDetector:
         """`healthy` has a row for each instant and a column for each channel; NaN is missing."""
         healthy = _checked(np.array(healthy, dtype=float), lags, window, margin)
         self.channels, data = Channels.learn(healthy, drift)
-        complete = ~np.isnan(healthy[:, ~self.channels.sparse]).any(axis=1)
+        complete = np.isnan(healthy[:, ~self.channels.sparse]).sum(axis=1) == 0
         usable = complete if complete.mean() > 0.8 else np.ones_like(complete)
         self._model = Regression.fit(data, usable, lags, self.channels.constant)
         self._window = window
@@ -148,7 +148,7 @@ class RegressionDetector:
         statistics = _statistics(_averaged(shift, window), _averaged(spread**2, window))
         found = np.quantile(statistics.sum(axis=-1), _QUANTILE, axis=1)
         # A short record may by luck show less than one channel of white noise would.
-        return np.maximum(found, _CHI2_OF_ONE / window * np.array([1.0, 2.0]))
+        return np.asarray(np.maximum(found, _CHI2_OF_ONE / window * np.array([1.0, 2.0])))
 
 
 def _averaged(values: Floats, window: int) -> Floats:

@@ -50,7 +50,8 @@ class Source:
         labels = _labels(log, label) if label else None
         names, link_ok = list(log.columns), np.ones(len(log), dtype=bool)
         if recorded := LINK_OK in names:
-            names, link_ok = names[: names.index(LINK_OK)], log[LINK_OK] != 0
+            outputs = [name for name in names[names.index(LINK_OK) :] if "." in name]
+            hidden, link_ok = [*hidden, LINK_OK, *outputs], log[LINK_OK] != 0
         log = replace(log, columns={name: log[name] for name in names if name not in hidden})
         if bench.plant or bench.device:
             offered = BenchTags.of(bench, bench.model())

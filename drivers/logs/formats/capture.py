@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -14,6 +14,7 @@ from drivers.logs.formats.delimited import read_delimited
 from drivers.logs.formats.dialect import later
 from drivers.logs.formats.text import Block
 from drivers.logs.limits import check_shape
+from drivers.logs.tables.cells import is_value
 from drivers.logs.tables.columns import ColumnBuilder, build_table
 from drivers.logs.tables.header import NO_DATA
 from drivers.logs.tables.table import Table, at_lines, quoted
@@ -21,7 +22,10 @@ from drivers.logs.units import parse_unit
 
 _STAMP = r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
 _PREFIX = re.compile(rf"\s*(?:({_STAMP}) ?(?:->|>)|\[({_STAMP})\]:?) ?")
-_FRAME = re.compile(r"[<\[({](?P<inside>[-+\d.,; eE]+)[>\])}]|(?P<body>[$A-Za-z].*)\*[0-9A-F]{2}")
+_FRAME = re.compile(
+    r"[<\[({](?P<inside>[-+\d.,; eE]+)[>\])}]|(?P<body>[$A-Za-z].*)\*[0-9A-F]{2}"
+    r'|"(?P<quoted>[^"]*[,;][^"]*)"'
+)
 _LEADING_TIME = re.compile(
     rf"\s*\[?\s*({_STAMP}|\d+(?:\.\d+)?(?: ?m?s\b)?)\]?[\s,;:|-]+(?=[^\W\d])"
 )
@@ -47,7 +51,7 @@ def read_text(head: Block, rest: Iterator[Block], notes: list[str], decimal: str
         blocks = chain([head], blocks)
     if _mostly([_FRAME.fullmatch(line.strip()) for line in _sample(head)]):
         blocks = map(_without_frames, blocks)
-    if _mostly([_is_pairs(line) for line in _sample(head)]):
+    if _holds_pairs(_sample(head)):
         table = _read_pairs(blocks, notes, decimal or ".")
     else:
         table = read_delimited(blocks, notes, decimal=decimal)
@@ -61,7 +65,7 @@ def _sample(head: Block) -> list[str]:
     return [line[:_LONGEST_LINE] for line in lines[:: max(1, len(lines) // 61) | 1]]
 
 
-def _mostly(found: list[object]) -> bool:
+def _mostly(found: Sequence[object]) -> bool:
     return 2 * sum(map(bool, found)) > len(found)
 
 
@@ -75,10 +79,10 @@ def _without_prefix(blocks: Iterator[Block], received: list[str]) -> Iterator[Bl
 
 
 def _without_frames(block: Block) -> Block:
-    """Takes off the brackets of `<1,2,3>` and the checksum of `$DATA,1,2,3*5A`."""
+    """Takes off what is around `<1,2,3>` or `"1,2,3"`, and the checksum of `$DATA,1,2,3*5A`."""
     for i, line in enumerate(block.lines):
         if match := _FRAME.fullmatch(line.strip()):
-            block.lines[i] = match["inside"] or match["body"]
+            block.lines[i] = match["inside"] or match["body"] or match["quoted"]
     return block
 
 
@@ -98,9 +102,17 @@ def _pairs(line: str) -> tuple[list[tuple[str, str]], str]:
     return pairs, rest + line[position:]
 
 
-def _is_pairs(line: str) -> bool:
-    pairs, rest = _pairs(line)
-    return bool(pairs) and not re.search(r"\d", rest)
+def _holds_pairs(lines: list[str]) -> bool:
+    """Whether lines of pairs outnumber rows of a table; messages count for neither."""
+    paired = tabular = 0
+    for line in lines:
+        pairs, rest = _pairs(line)
+        if pairs and (not re.search(r"\d", rest) or (len(pairs) > 1 and _PAIR.match(line))):
+            paired += 1
+        else:
+            cells = re.split(r"[,;|\s]+", line.strip())[:50]
+            tabular += 2 * sum(map(is_value, cells)) >= len(cells)
+    return paired > max(tabular, len(lines) / 5)
 
 
 def _read_pairs(blocks: Iterator[Block], notes: list[str], decimal: str) -> Table:

@@ -33,7 +33,8 @@ def read_workbook(path: Path, options: ReadOptions, notes: list[str]) -> Table:
         notes.append("There are no headings, so the columns are c1, c2 and so on.")
     if header.title:
         notes.append(f"Skipped {at_lines([row + 1 for row in header.title])} above the data.")
-    kept, skipped = [], []
+    kept: list[int] = []
+    skipped: list[int] = []
     for i in range(header.start, len(cells)):
         if any(isinstance(cell, float) for cell in cells[i]):
             kept.append(i)

@@ -22,21 +22,19 @@ _LEAST_SHARE_OF_NUMBERS = 0.2
 class ColumnBuilder:
     def __init__(self, heading: str = "", unit: str = "", decimal: str = ".") -> None:
         self.heading, self.unit, self.decimal = heading, unit, decimal
-        self._parts: list[tuple[Floats | None, Texts | None]] = []
+        self._parts: list[tuple[Floats, Texts | None]] = []
         self._numbers = 0
         self._unreadable = 0
         self._example = ""
 
     def add(self, cells: NDArray[Any]) -> None:
         """Takes an array of numbers, or of any objects."""
-        numbers: Floats | None
         if cells.dtype != object:
             numbers, texts = cells.astype(float), None
             numbers[np.isinf(numbers)] = np.nan
         else:
             numbers, texts = self._read(cells)
-        if numbers is not None:
-            self._numbers += np.count_nonzero(np.isfinite(numbers))
+        self._numbers += int(np.count_nonzero(np.isfinite(numbers)))
         self._parts.append((numbers, texts))
 
     def finish(self, notes: list[str]) -> Column:
@@ -49,16 +47,16 @@ class ColumnBuilder:
                 f"{self._unreadable:,} cell(s) under {quoted(self.heading)} are not numbers, "
                 f"such as {quoted(self._example)}; they count as missing."
             )
-        floats = [np.full(np.shape(text), np.nan) if n is None else n for n, text in parts]
+        floats = [numbers for numbers, _ in parts]
         return Column("", np.concatenate(floats), self.unit, self.heading)
 
-    def _read(self, cells: Texts) -> tuple[Floats | None, Texts | None]:
+    def _read(self, cells: Texts) -> tuple[Floats, Texts | None]:
         import pandas as pd
 
         if len(cells) > 1000 and _all_stamps(cells):
             self._unreadable += len(cells)
             self._example = self._example or cells[0]
-            return None, cells
+            return np.broadcast_to(np.nan, len(cells)), cells
         codes, found = pd.factorize(cells)
         # The code of an empty cell is -1, which picks the "" at the end.
         distinct = np.array([*map(str.strip, map(str, found)), ""], dtype=object)
@@ -96,6 +94,7 @@ def build_table(builders: list[ColumnBuilder], lines: NDArray[np.int64], notes: 
     if len(columns) > 1 and columns[1].heading and _numbers_rows(columns[0]):
         notes.append("Left out the first column, which only numbers the rows.")
         del columns[0]
+    columns = _labelled(columns)
     name_columns(columns)
     return Table(columns, lines, notes)
 
@@ -107,11 +106,22 @@ def _all_stamps(cells: Texts) -> bool:
     return infer_dtype(cells, skipna=False) == "string" and all(map(is_stamp, cells[::499]))
 
 
+def _labelled(columns: list[Column]) -> list[Column]:
+    """With no headings, lines such as `t,12,h1,3.5` carry their own."""
+    labels, values = columns[0::2], columns[1::2]
+    if len(labels) != len(values) or any(column.heading for column in columns):
+        return columns
+    if any(c.numeric or (c.values != c.values[0]).any() or is_stamp(c.values[0]) for c in labels):
+        return columns
+    for label, column in zip(labels, values, strict=True):
+        column.heading = label.values[0].rstrip(":=")
+    return values
+
+
 def _numbers_rows(column: Column) -> bool:
     unnamed = column.heading in ("", "Unnamed: 0")
     return unnamed and column.numeric and bool((np.diff(column.values) == 1).all())
 
 
-def _as_text(numbers: Floats | None) -> Texts:
-    assert numbers is not None
+def _as_text(numbers: Floats) -> Texts:
     return np.array(["" if math.isnan(x) else f"{x:.15g}" for x in numbers], dtype=object)

@@ -58,7 +58,8 @@ def find_header(rows: Sequence[Row], valued: Sequence[int]) -> Header:
     while names is not None and start - 1 > (units or names) and _is_void(rows[start - 1]):
         start -= 1
     title = [i for i in range(start) if any(rows[i]) and i not in (names, units)]
-    return Header(start, *(() if i is None else rows[i] for i in (names, units)), title)
+    headed, with_units = (() if i is None else rows[i] for i in (names, units))
+    return Header(start, headed, with_units, title)
 
 
 def valued_columns(rows: Sequence[Row]) -> list[int]:
@@ -97,4 +98,6 @@ def _is_void(row: Row) -> bool:
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in row if cell and not re.match(r"-$|(?i:hh:|yy|dd[./-]|TS$|RN$)", cell)]
     units = [cell for cell in cells if cell[0] in "[(" or parse_unit(cell)]
-    return 2 * len(units) >= len(cells) and not any(names_time(cell) == 3 for cell in row[1:])
+    return 2 * len(units) >= len(cells) and not any(
+        names_time(cell) == 3 for cell in cells if cell not in units
+    )

@@ -18,7 +18,7 @@ _TAG = re.compile(
     r"(tag|var|variable|point|item|signal|sensor|channel|metric|parameter|node|entity|attribute"
     r"|field|display|variablen)(name|id|path|index)?|name|topic|address"
 )
-_VALUE = re.compile(r"(var|tag|real|float|numeric|process|mess)?(value|val|wert|valor|valeur)")
+_VALUE = re.compile(r"(var|tag|real|float|int|numeric|process|mess)?(value|val|wert|valor|valeur)")
 _UNIT = re.compile(r"(eng|engineering)?(units?|eu|uom|einheit)")
 _SYSTEM_ROW = re.compile(r"\$RT_\w+\$")
 # Tags read within this share of their period belong to one scan.
@@ -28,7 +28,8 @@ _SKEW = 0.2
 @dataclass(frozen=True)
 class LongForm:
     tag: Column
-    value: Column
+    values: list[Column]
+    """Some historians have a column for each type of number."""
 
 
 def find_long_form(table: Table, seconds: Floats) -> LongForm | None:
@@ -45,7 +46,7 @@ def find_long_form(table: Table, seconds: Floats) -> LongForm | None:
         texts = [column for column in columns if not column.numeric]
         tags = [c for c in texts if len(set(zip(c.values, seconds, strict=True))) == len(seconds)]
     tags = [tag for tag in tags if len(set(tag.values[:1000])) > 1] or tags
-    return LongForm(tags[0], values[0]) if tags and values else None
+    return LongForm(tags[0], values) if tags and values else None
 
 
 def pivot(table: Table, form: LongForm, seconds: Floats) -> Floats:
@@ -59,7 +60,7 @@ def pivot(table: Table, form: LongForm, seconds: Floats) -> Floats:
         table.notes.append(f"Skipped {at_lines(table.lines[~rows])} that name no process tag.")
         table.keep(rows)
         return pivot(table, form, seconds[rows])
-    values = form.value.values
+    values = np.fmax.reduce([column.values for column in form.values])
     if flags := [column for column in table.columns if is_quality(column)]:
         values = np.where(good_rows(flags, table.notes), values, np.nan)
     instants, row_of = _instants(seconds, codes, table.notes)
@@ -74,10 +75,10 @@ def pivot(table: Table, form: LongForm, seconds: Floats) -> Floats:
     units = next((c for c in table.columns if _UNIT.fullmatch(key(c.name)) and not c.numeric), None)
     first = np.unique(codes, return_index=True)[1]
     table.notes.append(
-        f"The file has a row for each value: '{form.value.name}' by '{form.tag.name}'."
+        f"The file has a row for each value: '{form.values[0].name}' by '{form.tag.name}'."
     )
     table.columns = [
-        Column("", wide[i], units.values[first[i]] if units else form.value.unit, name)
+        Column("", wide[i], units.values[first[i]] if units else form.values[0].unit, name)
         for i, name in enumerate(names)
     ]
     name_columns(table.columns)

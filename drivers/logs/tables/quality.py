@@ -12,7 +12,7 @@ from drivers.logs.names import key, words
 from drivers.logs.tables.table import Column, Table, quoted
 
 _NAMES = re.compile(
-    r"(opc|data|value)?(quality|qualitat|qualite|calidad|validity|valid|isgood|statuscode|questionable)"
+    r"(opc|data|value)?(quality|qualitat|qualite|calidad|validity|valid|isgood|statuscode|questionable|integrity)"
     r"(string|detail|code|flag)?"
 )
 _GOOD = re.compile(r"(?i)good|ok|valid|true|yes|gut|normal|0x0+$|0xc0$|0$|192$|$")

@@ -1,56 +1,85 @@
-"""Chooses a table's time column, and its unit."""
+"""Chooses a table's time column."""
 
 from __future__ import annotations
+
+import re
 
 import numpy as np
 
 from drivers.errors import InputError
 from drivers.logs.log import Floats, Texts
-from drivers.logs.names import key, names_time, split_suffix, words
-from drivers.logs.options import SECONDS_IN, ReadOptions
+from drivers.logs.names import key, names_time
+from drivers.logs.options import ReadOptions
 from drivers.logs.tables.table import Column, Table
 from drivers.logs.times.calendar import stamp_seconds
+from drivers.logs.times.numbers import number_seconds, unit_by_clock
 from drivers.logs.times.stamps import is_stamp, parse_stamps
 from drivers.logs.units import parse_unit, seconds_in
 
 _FRACTIONS = ("ms", "msec", "millis", "millitm", "millisecond", "milliseconds")
-_UNIT_NAMES = {seconds: name for name, seconds in SECONDS_IN.items()}
+_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
 def take_time(table: Table, options: ReadOptions) -> Floats:
     """Removes the table's time columns, and gives each row's seconds; NaN if it has none."""
+    if not options.time:
+        _join_parts(table)
     stamped = [column for column in table.columns if _holds_stamps(column)]
+    stamped.sort(key=lambda column: len(set(_sample(column.values))) == 1)
     counted = sorted(filter(_counts_time, table.columns), key=lambda c: -names_time(c.name))
     chosen = table.find(options.time) if options.time else None
     if chosen and not chosen.numeric and chosen not in stamped:
         raise InputError(f"--time: column '{chosen.name}' holds neither numbers nor dates")
     used = [chosen] if chosen else []
+    seconds: Floats
     if options.period:
-        seconds = np.arange(len(table.lines)) * options.period
+        seconds = np.arange(len(table.lines), dtype=np.float64) * options.period
     elif chosen in stamped or (stamped and not chosen):
         seconds, used = _from_stamps(table, chosen or stamped[0], stamped, options)
         if not chosen and counted and _is_finer(counted[0].values, seconds):
-            seconds, used = _from_numbers(table, counted[0], options, seconds), counted[:1]
+            seconds, used = number_seconds(table, counted[0], options, seconds), counted[:1]
     elif column := chosen or next(iter(counted), None) or _unnamed_time(table):
-        seconds, used = _from_numbers(table, column, options, _received(table)), [column]
+        seconds, used = number_seconds(table, column, options, _received(table)), [column]
     elif (received := _received(table)) is not None:
         seconds = received
         table.notes.append("Time is when the serial monitor received each line.")
     elif table.period:
-        seconds = np.arange(len(table.lines)) * table.period
+        seconds = np.arange(len(table.lines), dtype=np.float64) * table.period
         table.notes.append(f"Rows are {table.period:g} s apart, as the file's header says.")
     else:
         raise InputError(
             "it has no time column that I can find; give the seconds between rows with "
             f"--period S, or name one with --time (the first is '{table.columns[0].name}')"
         )
-    others = [c for c in counted if c not in used and names_time(c.name) > 1]
+    others = [c for c in counted if c not in used and (names_time(c.name) == 3 or _ticks(c))]
     if used and not options.period:
         table.notes.insert(0, f"Time is from {_listed(used)}.")
     if others:
         table.notes.append(f"Left out {_listed(others)}, as time is taken from elsewhere.")
     table.columns = [c for c in table.columns if c not in (*used, *others, *stamped)]
     return seconds
+
+
+def _ticks(column: Column) -> bool:
+    """Tells a second clock from a signal such as a pump's running time."""
+    rises = (np.diff(column.values) > 0).sum()
+    return names_time(column.name) > 1 and bool(rises > 0.9 * (len(column.values) - 1))
+
+
+def _join_parts(table: Table) -> None:
+    """Makes one column of stamps from `year`, `month` and so on, as a real-time clock gives."""
+    parts = {key(c.name): c for c in table.columns if c.numeric and key(c.name) in _PARTS}
+    dated, clocked = (set(names) <= set(parts) for names in (_PARTS[:3], _PARTS[3:5]))
+    if dated or clocked:
+        spelling = "{:04.0f}-{:02.0f}-{:02.0f} " * dated + "{:02.0f}:{:02.0f}:{:09.6f}"
+        zeros = np.zeros(len(table.lines))
+        numbers = [parts[n].values if n in parts else zeros for n in _PARTS[0 if dated else 3 :]]
+        if dated:
+            numbers[0] = np.where(numbers[0] < 100, numbers[0] + 2000, numbers[0])
+        cells = np.array([spelling.format(*row) for row in zip(*numbers, strict=True)], object)
+        name = ", ".join(column.name for column in parts.values())
+        table.columns = [c for c in table.columns if c not in parts.values()]
+        table.columns.append(Column(name, cells, heading=name))
 
 
 def _listed(columns: list[Column]) -> str:
@@ -96,7 +125,7 @@ def _unnamed_time(table: Table) -> Column | None:
     if any(column.heading for column in table.columns):
         return first if _is_steady(first.values) else None
     received = _received(table)
-    if received is not None and _unit_by_clock(first.values, received) is None:
+    if received is not None and unit_by_clock(first.values, received) is None:
         return None
     if np.mean(np.diff(first.values) > 0) < 0.9:
         return None
@@ -126,6 +155,12 @@ def _from_stamps(
     if other and own[0] != own[1]:
         used = [column, other] if own[0] else [other, column]
         cells = used[0].values + " " + used[1].values
+    if all(re.fullmatch(r"\d+:\d\d", cell) for cell in _sample(cells)):
+        beyond_a_day = any(int(cell[:-3]) > 24 for cell in _sample(cells))
+        if options.time_unit == "s" or beyond_a_day or re.search(r"(?<!:)mm:ss", column.heading):
+            cells = cells + ".0"
+        else:
+            table.notes.append("Times are hours:minutes; for minutes:seconds, give --time-unit s.")
     seconds = stamp_seconds(cells, options.date_order, table.notes)
     for fraction in table.columns:
         if fraction.numeric and key(fraction.name) in _FRACTIONS:
@@ -133,63 +168,3 @@ def _from_stamps(
             if within and not np.nan_to_num(seconds % 1).any():
                 return seconds + fraction.values / 1000, [*used, fraction]
     return seconds, used
-
-
-def _from_numbers(
-    table: Table, column: Column, options: ReadOptions, clock: Floats | None
-) -> Floats:
-    values: Floats = column.values
-    known = values[~np.isnan(values)]
-    if not len(known):
-        raise InputError(f"the time column '{column.name}' is empty; give --period S")
-    if not options.time_unit and ((known > 1.97e13) & (known < 2.2e13)).all():  # 20240923135759
-        packed = [f"{value:.0f}" for value in values]
-        seconds = stamp_seconds(np.array(packed, dtype=object), None, table.notes)
-        if np.isnan(seconds).sum() == len(values) - len(known):
-            return seconds
-    if options.time_unit:
-        unit = SECONDS_IN[options.time_unit]
-    elif stated := seconds_in(column.unit) or seconds_in(split_suffix(column.name)[1]):
-        unit = stated
-    else:
-        by_clock = None if clock is None else _unit_by_clock(values, clock)
-        unit, why = (by_clock, "as the clock bears out") if by_clock else _guess(column, known)
-        if why:
-            table.notes.append(
-                f"'{column.name}' is taken to be in {_UNIT_NAMES[unit]}, {why}; "
-                "set it with --time-unit."
-            )
-    seconds = (values - (known[0] if known[0] * unit > 1e8 else 0.0)) * unit
-    # A double holds a date in days to a microsecond or so, and spreadsheets round it further.
-    return np.round(seconds, 3) if unit == SECONDS_IN["d"] else seconds
-
-
-def _unit_by_clock(values: Floats, clock: Floats) -> float | None:
-    both = ~np.isnan(values + clock)
-    steps, ticks = np.diff(values[both]), np.diff(clock[both])
-    if not (steps > 0).any():
-        return None
-    ratio = ticks[steps > 0].sum() / steps[steps > 0].sum()
-    return next((unit for unit in _UNIT_NAMES if 0.8 < ratio / unit < 1.25), None)
-
-
-def _guess(column: Column, known: Floats) -> tuple[float, str]:
-    """The unit of a time column that states none, and the reason."""
-    steps = abs(np.diff(known))
-    step = float(np.median(steps[steps > 0])) if steps.any() else 1.0
-    whole = not (known % 1).any()
-    named = next(filter(None, map(seconds_in, reversed(words(column.name)))), None)
-    if named and named < 1 and key(column.name) in ("millis", "micros") and not whole and step < 5:
-        return 1.0, "since a board's counter would be whole"
-    if named:
-        return named, ""
-    for unit in (1.0, 1e-3, 1e-6, 1e-9):
-        if 1e9 < known[0] * unit < 4e9 and step * unit >= 1e-4:
-            return unit, "counted from 1970"
-    seconds = step * SECONDS_IN["d"]
-    serial = 36526 < known[0] < 55000 or 730486 < known[0] < 750000
-    if serial and abs(seconds - round(seconds, 1)) < 0.01 and abs(step * 1e4 % 1 - 0.5) < 0.499:
-        return SECONDS_IN["d"], "as a spreadsheet or MATLAB keeps dates"
-    if whole and step >= 20 and step % 30 and (steps.min() != steps.max() or step % 1000 == 0):
-        return 1e-3, f"as its steps of about {step:g} look like a board's counter"
-    return 1.0, "as it names no unit"

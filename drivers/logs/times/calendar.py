@@ -52,7 +52,7 @@ def _seconds(stamps: Stamps, order: str, clock: Floats) -> Floats:
     days = first + day - 1
     # Counting from the log's own first day keeps the microseconds.
     midnights = np.where(real, (days - days[real.argmax()]) * DAY, np.nan)
-    return np.repeat(midnights, np.diff(starts, append=len(clock))) + clock
+    return clock + np.repeat(midnights, np.diff(starts, append=len(clock))).astype(np.float64)
 
 
 def _choose(readings: dict[str, Floats], likely: tuple[str, ...], example: str) -> str:
@@ -81,7 +81,7 @@ def _unwrapped(stamps: Stamps, notes: list[str]) -> Floats:
     steps = np.diff(clock[known], prepend=clock[known][:1])
     falls, rises = steps < -stamps.wraps / 2, steps > stamps.wraps / 2
     backwards = (steps < 0).sum() > (steps > 0).sum() + 1
-    turns = -np.cumsum(rises) if backwards else np.cumsum(falls)
+    turns = np.cumsum(np.where(rises, -1, 0) if backwards else falls)
     if turns.any():
         passed = "midnight" if stamps.wraps == DAY else "the hour"
         notes.append(f"The clock has no date; where it falls back, it is taken to pass {passed}.")

@@ -27,7 +27,7 @@ def put_in_order(table: Table, seconds: Floats) -> Floats:
         table.notes.append("The newest row came first, so the rows are reversed.")
         table.keep(np.arange(len(seconds))[::-1])
         seconds = seconds[::-1]
-    seconds = _join_restarts(table, seconds)
+    seconds = _join_restarts(table, _without_strays(table, seconds))
     if (late := np.diff(seconds) < 0).any():
         table.notes.append(f"Time goes back at {at_lines(table.lines[1:][late])}; rows are sorted.")
         order = np.argsort(seconds, kind="stable")
@@ -37,7 +37,7 @@ def put_in_order(table: Table, seconds: Floats) -> Floats:
         seconds = _separate(table, seconds)
     # Rounding undoes the error of subtracting stamps; it is far below any logger's resolution.
     places = 6 if len(seconds) > 1 and np.diff(seconds).min() > 1e-3 else 12
-    seconds = np.round(seconds - seconds[0], places)
+    seconds = np.round(np.subtract(seconds, seconds[0]), places)
     if not (np.isfinite(seconds[-1]) and (np.diff(seconds) > 0).all()):
         worst = at_lines(
             table.lines[[np.nan_to_num(abs(np.gradient(seconds)), nan=np.inf).argmax()]]
@@ -55,6 +55,22 @@ def note_gaps(table: Table, seconds: Floats) -> None:
             f"{gaps.sum():,} step(s) are over {_GAP} times the usual {np.median(steps):g} s; "
             f"the longest is {steps.max():g} s, at {seconds[steps.argmax()]:g} s."
         )
+
+
+def _without_strays(table: Table, seconds: Floats) -> Floats:
+    """A garbled time lies far outside the log, between two rows that follow one another."""
+    steps = np.diff(seconds)
+    stray = np.zeros(len(seconds), dtype=bool)
+    stray[1:-1] = (steps[:-1] * steps[1:] < 0) & (seconds[2:] > seconds[:-2])
+    if not stray.any():
+        return seconds
+    low, high, room = seconds[0], seconds[-1], _GAP * np.median(abs(steps))
+    stray &= (seconds < low - room) | (seconds > high + room)
+    if stray.any() and ((seconds >= low) & (seconds <= high))[~stray].all():
+        table.notes.append(f"Skipped {at_lines(table.lines[stray])} with a time far from the rest.")
+        table.keep(~stray)
+        return seconds[~stray]
+    return seconds
 
 
 def _join_restarts(table: Table, seconds: Floats) -> Floats:

@@ -98,6 +98,11 @@ SAME_LOG = {
     "a pair to a line": saved("Starting\n", "Time: {ms} ms\nh1: {h:.2f}\nq1: {q}\n-----"),
     "pairs, cut off": saved("", "t:{t} h1:{h:.2f} q1:{q}") + "t:15.0 h1:3",
     "coloured pairs": saved("", "\x1b[32mt={t} h1={h:.2f} q1={q}\x1b[0m"),
+    "pairs among messages": saved("", "t={t} h1={h:.2f} q1={q}\n[INFO] heap has 2343 bytes free"),
+    "labels between values": saved("", "t,{t},h1,{h:.2f},q1,{q}"),
+    "whole lines quoted": "".join(f'"{line}"\n' for line in CLEAN.split()),
+    "clock in parts": saved("hour,minute,second,h1,q1\n", "10,7,{t},{h:.2f},{q}"),
+    "a garbled time": with_lines("5020.5,1,1\n"),
     "json lines": saved("", '{{"time": {t}, "h1": {h:.2f}, "q1": {q}}}'),
 }
 

@@ -40,6 +40,13 @@ def long_form(head, spelling, good, bad):
         ("Name,Time,Value,Questionable", "{tag},{time},{value},{flag}", "False", "True"),
         ("Messstelle;Zeit;Messung;Qualität", "{tag};{time};{value};{flag}", "Gut", "Schlecht"),
         ("Date,Tagname,Value,Status,Marker", "{time}{skew},{tag},{value},{flag},B", "", "U"),
+        ("_start,_time,_value,_field,q", "2024-03-01,{time},{value},{tag},{flag}", "ok", "bad"),
+        (
+            "tagpath,intvalue,floatvalue,dataintegrity,t_stamp",
+            "{tag},,{value},{flag},{time}",
+            192,
+            0,
+        ),
         ("", "{tag},{time},{value},{flag}", "Good", "Bad"),
     ],
 )
@@ -55,6 +62,12 @@ def test_long_form_sorted_by_tag_at_different_rates(read):
     log = read("tag,t,value,unit\na,0,1,cm\na,10,2,cm\na,20,3,cm\nb,0,7,V\nb,20,8,V\n")
     assert_array_equal(log.matrix("ab"), [[1, 7], [2, NAN], [3, 8]])
     assert log.units == {"a": "cm", "b": "V"}
+    assert list(read(long_form("tag,t,value", "{tag},{time},{value}", 0, 0), period=2).time) == [
+        0,
+        2,
+        4,
+        6,
+    ]
 
 
 def test_a_wide_log_with_a_name_or_a_grade_stays_wide(read):
