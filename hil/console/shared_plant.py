@@ -22,10 +22,15 @@ from hil.training.panel.pace import Pace
 from hil.training.panel.panel import Panel
 
 _NAP = 0.005
+_LONGEST_SILENCE = 2.0
 
 
 class SharedPlant:
     """Connects on creation. Closing it leaves a rig safe."""
+
+    panel: Panel
+    _wanted: dict[str, float]
+    _trouble: str | None
 
     def __init__(self, bench: Bench, speed: float) -> None:
         self._bench = diagnosing_only(bench.model_copy(update={"faults": []}))
@@ -35,6 +40,7 @@ class SharedPlant:
         self.pace = Pace(bench.period, speed)
         self._lock = threading.Lock()
         self._clock = Scheduler(bench.period, 1.0, real_time=True)
+        self._scanned_at = time.monotonic()
         self._start()
 
     def run(self) -> None:
@@ -78,12 +84,12 @@ class SharedPlant:
             self._wanted = {n: s for n, s in self._wanted.items() if n != name}
 
     def trainee_view(self, cursor: str) -> dict[str, Any]:
-        view = self.panel.view(cursor)
+        view = self._aged(self.panel.view(cursor))
         return view | {"operable": self.open_to_trainees, "paused": self.pace.paused}
 
     def instructor_view(self, cursor: str) -> dict[str, Any]:
         panel = self.panel
-        view, sizes = panel.view(cursor, truth=True), panel.plc.last.faults.sizes
+        view, sizes = self._aged(panel.view(cursor, truth=True)), panel.plc.last.faults.sizes
         view |= {
             "speed": self.pace.speed,
             "paused": self.pace.paused,
@@ -95,6 +101,7 @@ class SharedPlant:
             "by_hand": self.by_hand.request,
             "diagnosis": self._diagnosis.view(),
             "trouble": self._trouble,
+            "missed_scans": self.pace.missed + self._clock.overruns,
         }
         if "layout" in view:
             view["bench"] = {"name": self._bench.name, "simulated": self.simulated}
@@ -108,8 +115,7 @@ class SharedPlant:
             stack.callback(diagnosis.close)
             station = stack.enter_context(Station(self._bench, ask=self.by_hand))
             diagnosis.start(station)
-            self._wanted: dict[str, float] = {}
-            self._trouble: str | None = None
+            self._wanted, self._trouble = {}, None
             self._diagnosis, self._scans, self.panel = diagnosis, 0, Panel(station, {})
             if self.simulated:
                 self._scan(0.0)
@@ -128,8 +134,16 @@ class SharedPlant:
 
     def _scan(self, now: float) -> None:
         scan = self.panel.scan(now)
-        self._scans += 1
+        self._scans, self._scanned_at = self._scans + 1, time.monotonic()
         self._diagnosis.offer(self.panel.notice, scan.image)
+
+    def _aged(self, view: dict[str, Any]) -> dict[str, Any]:
+        """A scan that is waiting on a silent rig cannot say itself that its values are old."""
+        waited = time.monotonic() - self._scanned_at
+        if self.simulated or waited < self._bench.period + _LONGEST_SILENCE:
+            return view
+        quality = dict.fromkeys(view["quality"], "stale")
+        return view | {"age": (view["age"] or 0.0) + waited, "quality": quality}
 
     def _require_simulation(self) -> None:
         if not self.simulated:

@@ -55,7 +55,7 @@ class Guards:
             machine = socket.gethostname().lower()
             self._names |= {machine, f"{machine}.local"}
         self._by_key = Allowance(rate=40, burst=200)
-        self._by_address = Allowance(rate=200, burst=2000)
+        self._by_address = Allowance(rate=300, burst=5000)
         self._joining = Allowance(rate=1, burst=200)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

@@ -4,7 +4,8 @@ import secrets
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, HTTPException, Request, Response, params
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
+from fastapi import Path as InPath
 from fastapi.responses import FileResponse, JSONResponse
 
 from hil.console.shared_plant import SharedPlant
@@ -110,7 +111,7 @@ def _class_routes(classroom: Classroom, shared: SharedPlant) -> APIRouter:
             shared.open_to_trainees = body.operate_shared
 
     @router.get("/debrief/{attempt}")
-    def debrief(attempt: Annotated[int, params.Path(ge=1, lt=2**63)]) -> Response:
+    def debrief(attempt: Annotated[int, InPath(ge=1, lt=2**63)]) -> Response:
         return debrief_of(classroom, attempt)
 
     @router.get("/results.csv")
@@ -126,5 +127,5 @@ def _at_a_glance(trainee: Trainee) -> dict[str, Any]:
     if attempt := trainee.attempt:
         pace = attempt.pace
         row |= {"time": attempt.shift.time, "scans": pace.scans, "missed_scans": pace.missed}
-        row |= {"worst_lateness": round(pace.worst_lateness, 4)}
+        row |= {"worst_lateness": round(pace.worst_lateness, 4), "assigned": attempt.assignment}
     return row

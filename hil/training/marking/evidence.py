@@ -20,7 +20,7 @@ from plants.model import Array
 
 GLANCE = 10
 """The rows that an eye averages over."""
-VISIBLE_SHIFT = 3.0
+VISIBLE_SHIFT = 2.0
 """How far two averaged traces must part to be seen to, in units of the trace's own jitter."""
 VISIBLE_ROUGHNESS = 2.5
 """How many times rougher one trace must be than the other."""
@@ -75,7 +75,7 @@ class Evidence:
 
     def _departure(self, shift: Shift) -> Array:
         """How the trends differ from a healthy plant's, as one vector."""
-        return np.nan_to_num((_trends(shift) - _trends(self._healthy)) / self._jitter).ravel()
+        return np.ravel(np.nan_to_num((_trends(shift) - _trends(self._healthy)) / self._jitter))
 
     def _differs(self, other: Shift) -> bool:
         if any(map(_contradict, self._seen.findings, other.findings)):
@@ -84,7 +84,7 @@ class Evidence:
         if (np.isnan(one) != np.isnan(two)).any():
             return True
         if len(one) <= 3 * GLANCE:
-            return bool((np.abs(one - two) > VISIBLE_SHIFT).any())
+            return bool((np.abs(one - two) > 2 * VISIBLE_SHIFT).any())
         apart = np.abs(_averaged(one - two, GLANCE))
         rough = [_averaged(np.abs(np.diff(t, axis=0)), 3 * GLANCE) + 0.1 for t in (one, two)]
         ratio = np.maximum(rough[0] / rough[1], rough[1] / rough[0])

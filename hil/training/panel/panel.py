@@ -92,7 +92,7 @@ class Panel:
         With no cursor, or another panel's, it gives every row and the layout too.
         """
         panel, _, had = cursor.partition("-")
-        known = panel == self._id and had.isdecimal()
+        known = panel == self._id and had.isdecimal() and len(had) < 20
         with self._lock:
             seen, new = self.seen, self._recorded - (int(had) if known else 0)
             view = {

@@ -46,7 +46,12 @@ export function replay(debrief) {
   }
 
   slider.addEventListener("input", () => show(slider.valueAsNumber));
-  show(Math.max(rows.findLastIndex((row) => row[0] <= (report?.time ?? Infinity)), 0));
+  show(
+    Math.max(
+      rows.findLastIndex((row) => row[0] <= (report?.time ?? Infinity)),
+      0,
+    ),
+  );
   const body = [
     diagram && html("div", { class: "diagram" }, diagram.element),
     html("div", { class: "player" }, play, slider, time),

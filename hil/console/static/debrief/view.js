@@ -64,7 +64,11 @@ function explanation({ fault, lesson }) {
       {},
       html("b", {}, label),
       html("p", {}, difference),
-      html("span", { class: "chip" }, ruledOut ? "Ruled out by your evidence" : "Still possible on your evidence"),
+      html(
+        "span",
+        { class: "chip" },
+        ruledOut ? "Ruled out by your evidence" : "Still possible on your evidence",
+      ),
     );
   const body = [
     html("p", {}, fault?.signs ?? "The readings only rippled, and moved when you moved them."),
@@ -86,19 +90,23 @@ function diagnoser({ diagnoser: found, fault, delay }) {
   ]);
 }
 
-function knowledge({ detection_delay: noticed, isolation_delay: named, candidates, verdicts }, fault) {
+function knowledge(
+  { detection_delay: noticed, isolation_delay: named, candidates, verdicts },
+  fault,
+) {
   if (!fault) return verdicts.length > 1 ? "It raised a false alarm." : "It rightly stayed quiet.";
   if (noticed == null) return "It had noticed nothing while the fault lasted.";
   const first = `It raised the alarm ${Math.round(noticed)} s after the onset`;
   if (named == null) return `${first}, but did not settle on this fault.`;
-  if (candidates.length === 1) return `${first}, and had named the fault after ${Math.round(named)} s.`;
+  if (candidates.length === 1)
+    return `${first}, and had named the fault after ${Math.round(named)} s.`;
   return `${first}. After ${Math.round(named)} s it was down to ${candidates.length} candidates, this fault among them.`;
 }
 
 function timeline({ fault, report, findings, diagnoser: found }) {
   const verdict = ({ candidates }) => {
     if (candidates.length > 3) return `${candidates.length} candidates`;
-    return candidates.join(", or ") || "All clear";
+    return candidates.length ? candidates.map((name) => html("div", {}, name)) : "All clear";
   };
   const verdicts = (found?.verdicts ?? []).slice(1);
   const few = verdicts.length > 8 ? [...verdicts.slice(0, 4), ...verdicts.slice(-4)] : verdicts;

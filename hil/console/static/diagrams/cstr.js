@@ -14,7 +14,10 @@ export function cstr(sketch) {
   sketch.label(110, 80, "Feed pump");
   sketch.readout(220, 44, "feed");
 
-  sketch.shape("equipment", "M64 187a22 22 0 0 1 44 0a22 22 0 0 1-44 0M86 165v10l-11 8 22 8-11 8v10");
+  sketch.shape(
+    "equipment",
+    "M64 187a22 22 0 0 1 44 0a22 22 0 0 1-44 0M86 165v10l-11 8 22 8-11 8v10",
+  );
   sketch.label(116, 192, "Chiller", "start");
   sketch.readout(190, 232, "coolant");
 

@@ -33,7 +33,9 @@ export class Sketch {
   }
 
   arrow(x, y, turn) {
-    return this.#add(svg("path", { class: "arrow", d: "M-5-6L6 0-5 6z", transform: at(x, y, turn) }));
+    return this.#add(
+      svg("path", { class: "arrow", d: "M-5-6L6 0-5 6z", transform: at(x, y, turn) }),
+    );
   }
 
   valve(x, y, turn = 0) {
@@ -72,21 +74,27 @@ export class Sketch {
   readout(x, y, tag) {
     const signal = this.signals[tag];
     if (!signal) return;
+    const half = signal.unit.length + tag.length > 4 ? 47 : 38;
     const [value, real] = [svg("tspan"), svg("text", { class: "real", y: 34 })];
-    const state = svg("text", { class: "state", x: 41, y: -7 });
-    const icon = svg("g", { transform: at(36, -36) });
+    const state = svg("text", { class: "state", x: half - 5, y: -7 });
+    const icon = svg("g", { transform: at(half - 10, -36) });
     const box = svg(
       "g",
       { class: "readout", transform: at(x, y) },
-      svg("rect", { x: -47, y: -20, width: 94, height: 40, rx: 4 }),
-      svg("text", { class: "tag", x: -41, y: -7 }, tag),
-      svg("text", { class: "value", y: 13 }, value, svg("tspan", { class: "unit" }, ` ${signal.unit}`)),
+      svg("rect", { x: -half, y: -20, width: 2 * half, height: 40, rx: 4 }),
+      svg("text", { class: "tag", x: 5 - half, y: -7 }, tag),
+      svg(
+        "text",
+        { class: "value", y: 13 },
+        value,
+        svg("tspan", { class: "unit" }, ` ${signal.unit}`),
+      ),
       [state, real, icon],
     );
     this.#add(box);
     const drawIcon = redrawing(icon, (priority) => priority && alarmShape(priority));
     this.#updates.push(({ values, quality, alarms, manual, truth }) => {
-      const mode = manual.includes(tag) ? "manual" : "";
+      const mode = manual.includes(tag) ? "man" : "";
       const flag = (quality[tag] ?? "good") === "good" ? mode : quality[tag];
       value.textContent = number(values[tag], signal.step);
       state.textContent = flag;
@@ -94,7 +102,7 @@ export class Sketch {
       set(box, { "data-state": flag });
       drawIcon(priorityOn(alarms, tag));
     });
-    this.spot(x - 47, y - 20, ...SIGNAL_FAULTS.map((effect) => `${effect}_${tag}`));
+    this.spot(x - half - 3, y - 23, ...SIGNAL_FAULTS.map((effect) => `${effect}_${tag}`));
   }
 
   /** A flow that is calculated from the levels, in the unit of the pump `like`. */

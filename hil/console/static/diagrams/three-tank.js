@@ -12,13 +12,19 @@ export function threeTank(sketch) {
   sketch.arrow(300, SUMP, 180);
   sketch.arrow(650, SUMP, 0);
 
-  for (const [pump, x] of [[1, 58], [2, 702]]) {
+  for (const [pump, x] of [
+    [1, 58],
+    [2, 702],
+  ]) {
     sketch.pump(x, 216, -90, `q${pump}`);
     sketch.label(x + (pump === 1 ? 10 : -10), 252, `Pump ${pump}`, pump === 1 ? "start" : "end");
     sketch.readout(x, 148, `q${pump}`);
     sketch.readout(x, 70, `f${pump}`);
   }
-  for (const [pipe, x] of [[13, 282], [32, 477]]) {
+  for (const [pipe, x] of [
+    [13, 282],
+    [32, 477],
+  ]) {
     sketch.valve(x - 6, PIPE);
     sketch.flow(x, PIPE - 24, `flow.${pipe}`, "q1", sketch.arrow(x + 24, PIPE, 0));
     sketch.spot(x - 6, PIPE + 22, `plug${pipe}`);

@@ -9,7 +9,11 @@ import { button, card, field, form, option, quiet, submit, table } from "../lib/
 export function showClass(exercises, api, tabs, open) {
   const cards = [starter(exercises, api), permissions(api), seated(), results(api, open)];
   const [left, right] = [cards.slice(0, 2), cards.slice(2)].map((column) =>
-    html("div", { class: "column" }, column.map((each) => each.element)),
+    html(
+      "div",
+      { class: "column" },
+      column.map((each) => each.element),
+    ),
   );
   showPage("Instructor · class", [tabs], html("div", { class: "class" }, left, right));
   return (view) => cards.forEach((each) => each.update(view));
@@ -40,12 +44,12 @@ function starter(exercises, api) {
   const parts = [field("Exercise", exercise), about, field("For", who), submit("Start exercise")];
   return {
     element: card("Start an exercise", "", form({ class: "stack" }, start, parts, running, end)),
-    update({ trainees, assignment, results: all }) {
+    update({ trainees, assignment }) {
       const chosen = who.value;
       drawWho(trainees.map(({ id, name }) => [id, name]));
       who.value = chosen;
       running.textContent = assignment ? `Whoever joins now also gets ${assignment}.` : "";
-      end.disabled = !assignment && !all.some((r) => r.assignment && r.state === "running");
+      end.disabled = !assignment && !trainees.some((trainee) => trainee.assigned);
     },
   };
 }

@@ -6,7 +6,10 @@ import { card, quiet, table } from "../lib/widgets.js";
 import { rowOf } from "../operating/history.js";
 
 export function diagnoserCard() {
-  const [state, body] = [html("span", { class: "chip", role: "status" }), html("div", { class: "stack" })];
+  const [state, body] = [
+    html("span", { class: "chip", role: "status" }),
+    html("div", { class: "stack" }),
+  ];
   const draw = redrawing(body, (diagnosis) => diagnosis && verdict(diagnosis));
   const element = card("Diagnoser", "diagnoser", body, state);
   return {
@@ -42,7 +45,8 @@ function verdict({ error, candidates, probabilities, sizes, note, steps }) {
       ? html("ul", { class: "candidates", "aria-label": "Candidates" }, candidates.map(row))
       : quiet("No candidates."),
     note !== "" && quiet(note),
-    steps.length > 0 && html("ol", { class: "narrowing", "aria-label": "Earlier answers" }, steps.map(step)),
+    steps.length > 0 &&
+      html("ol", { class: "narrowing", "aria-label": "Earlier answers" }, steps.map(step)),
   ];
 }
 
@@ -51,11 +55,13 @@ export function truthCard() {
   return {
     element: card("True and measured", "truths", body),
     update({ values }, { truth, signals }) {
-      const rows = Object.entries(rowOf(truth)).slice(1).map(([name, real]) => {
-        const { step, unit } = signals[name];
-        const shown = [values[name], real].map((value) => number(value, step));
-        return [html("code", {}, name), ...shown, unit];
-      });
+      const rows = Object.entries(rowOf(truth))
+        .slice(1)
+        .map(([name, real]) => {
+          const { step, unit } = signals[name];
+          const shown = [values[name], real].map((value) => number(value, step));
+          return [html("code", {}, name), ...shown, unit];
+        });
       fill(body, table(["Tag", "Shown", "True", "Unit"], rows));
     },
   };

@@ -8,7 +8,14 @@ import { showClass } from "./class.js";
 import { showPlant } from "./plant.js";
 
 const api = new Api(new URLSearchParams(location.search).get("token"));
-const tabs = segments("View", [["plant", "Plant"], ["class", "Class"]], go);
+const tabs = segments(
+  "View",
+  [
+    ["plant", "Plant"],
+    ["class", "Class"],
+  ],
+  go,
+);
 tabs.element.classList.add("tabs");
 
 let wanted = location.hash === "#class" ? "class" : "plant";

@@ -30,8 +30,18 @@ export function card(title, kind, body, tools = null) {
 export const quiet = (text) => html("p", { class: "quiet" }, text);
 
 export function table(headers, rows) {
-  const head = html("tr", {}, headers.map((header) => html("th", { scope: "col" }, header)));
-  const body = rows.map((cells) => html("tr", {}, cells.map((cell) => html("td", {}, cell))));
+  const head = html(
+    "tr",
+    {},
+    headers.map((header) => html("th", { scope: "col" }, header)),
+  );
+  const body = rows.map((cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell) => html("td", {}, cell)),
+    ),
+  );
   return html("table", {}, html("thead", {}, head), html("tbody", {}, body));
 }
 
@@ -46,4 +56,8 @@ export function segments(name, choices, choose) {
 }
 
 export const speeds = (multiples, choose) =>
-  segments("Speed", multiples.map((speed) => [speed, `${speed}×`]), choose);
+  segments(
+    "Speed",
+    multiples.map((speed) => [speed, `${speed}×`]),
+    choose,
+  );

@@ -18,7 +18,10 @@ export function alarmIcon(priority) {
 
 /** The most urgent priority among the active alarms on a tag, or undefined. */
 export const priorityOn = (alarms, tag) =>
-  alarms.filter((a) => a.active && a.tag === tag).map((a) => a.priority).sort()[0];
+  alarms
+    .filter((a) => a.active && a.tag === tag)
+    .map((a) => a.priority)
+    .sort()[0];
 
 export function alarmList(acknowledge) {
   let waiting = [];

@@ -15,19 +15,34 @@ export function faceplates(signals, send, withIndicators) {
     ...loops.map(([output, sensor]) => faceplate(output, sensor, send)),
     ...(withIndicators ? others.map(indicator) : []),
   ];
-  const element = html("div", { class: "faceplates" }, plates.map((plate) => plate.element));
+  const element = html(
+    "div",
+    { class: "faceplates" },
+    plates.map((plate) => plate.element),
+  );
   return { element, update: (view) => plates.forEach((plate) => plate.update(view)) };
 }
 
 function faceplate(output, sensor, send) {
   const subject = sensor ?? output;
-  const mode = segments(`Mode of ${subject.name}`, [[false, "Auto"], [true, "Manual"]], (manual) =>
-    send("mode", { output: output.name, manual }),
+  const mode = segments(
+    `Mode of ${subject.name}`,
+    [
+      [false, "Auto"],
+      [true, "Manual"],
+    ],
+    (manual) => send("mode", { output: output.name, manual }),
   );
   const out = setting("OUT", `Output ${output.name}`, output.name, output, send);
   const parts = [out];
   if (sensor) {
-    const setpoint = setting("SP", `Set point of ${sensor.name}`, `${sensor.name}_sp`, sensor, send);
+    const setpoint = setting(
+      "SP",
+      `Set point of ${sensor.name}`,
+      `${sensor.name}_sp`,
+      sensor,
+      send,
+    );
     parts.unshift(reading(sensor), setpoint);
   }
   const rows = parts.map((part) => part.element);

@@ -12,7 +12,8 @@ export class History {
 
   add({ rows, truth }) {
     this.seen.rows = this.seen.rows.concat(rows).slice(-MOST_ROWS);
-    if (truth) this.truth = { ...truth, rows: this.truth.rows.concat(truth.rows).slice(-MOST_ROWS) };
+    if (truth)
+      this.truth = { ...truth, rows: this.truth.rows.concat(truth.rows).slice(-MOST_ROWS) };
   }
 }
 

@@ -74,19 +74,22 @@ export class Trends {
       seen: trace(seen, signal.name, start),
     };
     const height = plot.getBoundingClientRect().height;
-    const [low, high] = rangeOf(Object.values(traces).flat().map(([, v]) => v), signal.step);
+    const [low, high] = rangeOf(
+      Object.values(traces)
+        .flat()
+        .map(([, v]) => v),
+      signal,
+    );
     const y = scale(low, high, height, 0);
     const level = (kind, v) => svg("path", { class: kind, d: `M${LEFT} ${y(v)}H${x(end)}` });
-    const ticks = valueTicks(low, high, Math.max(height / 20, 3));
+    const ticks = valueTicks(low, high, Math.max(Math.floor(height / 45), 2));
     const first = plot === this.strips[0].plot;
     value.textContent = number(values[signal.name], signal.step);
     fill(
       plot,
       svg("rect", { class: "paper", x: LEFT, width: x(end) - LEFT, height }),
       ticks.map((v) => level("grid", v)),
-      ticks
-        .filter((v) => y(v) > 4 && y(v) < height - 4)
-        .map((v) => svg("text", { class: "tick", x: LEFT - 6, y: y(v) + 4 }, String(v))),
+      ticks.map((v) => svg("text", { class: "tick", x: LEFT - 6, y: y(v) + 4 }, String(v))),
       lines.map(({ time, kind }) => svg("path", { class: kind, d: `M${x(time)} 0V${height}` })),
       (signal.limits ?? []).filter((v) => v > low && v < high).map((v) => level("limit", v)),
       Object.entries(traces).map(([kind, p]) => svg("path", { class: kind, d: pathOf(p, x, y) })),

@@ -8,7 +8,11 @@ import { faceplates } from "./faceplates.js";
 import { History, rowOf } from "./history.js";
 import { legend, Trends } from "./trends.js";
 
-const WINDOWS = [[120, "2 min"], [300, "5 min"], [900, "15 min"]];
+const WINDOWS = [
+  [120, "2 min"],
+  [300, "5 min"],
+  [900, "15 min"],
+];
 
 export class OperatingView {
   #window = 300;

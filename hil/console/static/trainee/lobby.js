@@ -29,11 +29,18 @@ export function showJoin(join) {
 }
 
 export function showMenu(name, menu, { practise, watch, leave }) {
-  const site = html("select", {}, menu.map((entry) => option(entry.site)));
+  const site = html(
+    "select",
+    {},
+    menu.map((entry) => option(entry.site)),
+  );
   const grade = html("select");
   function offerGrades() {
     const { grades } = menu.find((entry) => entry.site === site.value);
-    fill(grade, grades.map((each) => option(each, capital(each))));
+    fill(
+      grade,
+      grades.map((each) => option(each, capital(each))),
+    );
   }
   site.addEventListener("change", offerGrades);
   offerGrades();

@@ -52,7 +52,8 @@ function follow(name, view, show) {
 
 async function look() {
   const state = await api.get(`trainee?cursor=${cursor}`);
-  const next = () => button("Next exercise", () => api.act("trainee/put-away"), { class: "primary" });
+  const next = () =>
+    button("Next exercise", () => api.act("trainee/put-away"), { class: "primary" });
   if (state.phase === "shift") {
     follow("shift", state, () => showShift(state, api));
   } else if (state.phase === "marking") {

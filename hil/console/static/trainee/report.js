@@ -20,14 +20,27 @@ function reportForm(failures, send) {
   const kinds = [...new Set(failures.map((failure) => failure.what))];
   const repairs = new Map(failures.map((failure) => [failure.repair, failure.name]));
   const caution = quiet("You vouch for the rest of the shift too.");
-  fill(what, prompt(), kinds.map((kind) => option(kind)), option(NOTHING, "Nothing has failed"));
-  fill(repair, prompt(), [...repairs].map(([text, name]) => option(name, text)));
+  fill(
+    what,
+    prompt(),
+    kinds.map((kind) => option(kind)),
+    option(NOTHING, "Nothing has failed"),
+  );
+  fill(
+    repair,
+    prompt(),
+    [...repairs].map(([text, name]) => option(name, text)),
+  );
   repair.append(option(NOTHING, "No repair"));
 
   function offerPlaces() {
     const places = failures.filter((failure) => failure.what === what.value);
     const healthy = what.value === NOTHING;
-    fill(where, places.length !== 1 && prompt(), places.map((f) => option(f.name, f.where)));
+    fill(
+      where,
+      places.length !== 1 && prompt(),
+      places.map((f) => option(f.name, f.where)),
+    );
     [where.disabled, caution.hidden] = [!places.length, !healthy];
     if (healthy) repair.value = NOTHING;
   }

@@ -1,0 +1,195 @@
+"""The console's pages in real Chromium, driven by the names that a person would read."""
+
+import csv
+import json
+import re
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from hil.config.loading import load_bench
+from hil.console.web.app import PAGES, STATIC
+from hil.training.exercises.schema import PossibleFault
+from tests.shifts import running_console, shipped, short
+
+PATIENCE_MS = 120_000
+NAME = "<img src=x onerror=alert(1)>=Zoë"
+SHIFT_KEYS = {
+    *("name", "phase", "attempt", "protocols", "cursor", "time", "speed", "client", "layout"),
+    *("values", "quality", "age", "manual", "tripped", "alarms", "rows"),
+    *("briefing", "checking", "findings", "report"),
+}
+OWN_PLANT = """
+from plants.model import Input, Output, Plant, State
+
+def heating(x, u, p):
+    return (u.power - (x.heat - 20)) / 30
+
+OVEN = Plant(name="oven", states=[State("heat", initial=60)], dynamics=heating,
+             inputs=[Input("power", "W", 0, 100, nominal=40)], outputs=[Output("heat", "°C")])
+"""
+OWN_BENCH = """
+plant.type = "oven.py:OVEN"
+loops.heat = { output = "power", kp = 2.0, ki = 0.1, setpoint = 60 }
+"""
+
+
+@pytest.fixture(scope="module")
+def browser(need_tool):
+    chromium = need_tool("chromium")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser):
+    troubles = []
+    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        page = context.new_page()
+        page.on("pageerror", troubles.append)
+        page.on("dialog", troubles.append)
+        page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or troubles.append(r))
+        yield page
+    assert not troubles
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).first.click()
+
+
+def quiet_bench(name):
+    return load_bench(name, ["nodes.diagnoser=false", "nodes.ekf=false"])
+
+
+def record_answers(page):
+    """Gives a list that grows by the address and body of all that the page receives."""
+    received = []
+
+    def relay(route):
+        response = route.fetch()
+        received.append((response.url, response.text(), response.headers))
+        route.fulfill(response=response)
+
+    page.route("**/*", relay)
+    return received
+
+
+def assert_blind(received, exercise, draw):
+    files = {path.read_text("utf-8") for d in (PAGES, STATIC) for path in Path(d).rglob("*.*")}
+    secrets = [draw.fault.name, str(draw.seed), f"{draw.fault.size:.6f}", "true.", "candidates"]
+    secrets += [exercise.name, exercise.title, exercise.lesson[:30], "onset", "healthy"]
+    secrets += [failure.signs[:30] for failure in exercise.site.failures.values()]
+    views = 0
+    for url, text, headers in received:
+        if "/api/" not in url:
+            assert text in files, url  # the same bytes for everyone
+            continue
+        answer = json.loads(text)
+        if isinstance(answer, dict) and "phase" in answer:
+            views += 1
+            assert answer.keys() <= SHIFT_KEYS
+            offered = answer.get("briefing", {}).pop("failures", None)
+            assert not offered or [f["name"] for f in offered] == [*exercise.site.failures]
+            assert all(len(row) == 11 for row in answer.get("rows", ()))
+            answer.pop("report", None)  # the trainee's own words
+        assert not [s for s in secrets if s in json.dumps([answer, headers])], url
+    assert views > 5
+
+
+def test_a_whole_exercise_from_joining_to_the_debrief_is_blind_until_then(page, tmp_path):
+    only_a_leak = {"faults": [PossibleFault(name="leak3", size=[0.1, 0.12])], "healthy": 0.0}
+    exercise = short(shipped()["three-tank-1"], 1200).model_copy(update=only_a_leak)
+    exercise = exercise.model_copy(update={"onset": [10, 20]})
+    with running_console(
+        quiet_bench("three-tank"), tmp_path, {exercise.name: exercise}, speed=10
+    ) as (console, _, _):
+        received = record_answers(page)
+        page.goto(console.addresses["trainee"])
+        page.get_by_label("Your name").fill(NAME)
+        press(page, "Join")
+        expect(page.get_by_role("heading", name="Welcome")).to_have_text(f"Welcome, {NAME}")
+        press(page, "Start practice")
+
+        press(page, "Walk down for leaks")
+        page.get_by_label("Set point of h2").fill("26")
+        press(page, "Set h2_sp")
+        expect(page.get_by_label("Findings")).to_contain_text("water on the floor under tank 3")
+        press(page, "Acknowledge h3 Low")
+        page.reload()
+        expect(page.get_by_label("Findings")).to_contain_text("under tank 3")
+        expect(page.locator("[data-tag=h2_sp]")).to_have_text("26.0 cm")
+        expect(page.get_by_role("region", name="Alarms")).to_contain_text("acknowledged")
+
+        page.get_by_label("What failed").select_option("Leak")
+        page.get_by_label("Where").select_option(label="Tank 3")
+        page.get_by_label("Repair", exact=True).select_option(label="Seal tank 3")
+        press(page, "Submit report and repair")
+        expect(page.get_by_text("Carried out: Seal tank 3")).to_be_visible()
+        draw, before_debrief = console.classroom.trainees[0].running.shift.draw, list(received)
+        page.unroute_all(behavior="wait")
+        assert_blind(before_debrief, exercise, draw)
+
+        press(page, "Finish and see the debrief")
+        result = page.get_by_role("region", name="Result")
+        expect(result).to_contain_text(re.compile("Correct.*Tank 3: Leak.*it worked"))
+        expect(page.get_by_text("It raised the alarm")).to_be_visible()
+        expect(page.locator(".spot.on")).to_have_count(1)
+        page.get_by_label("Replay time").fill("0")
+        expect(page.locator(".spot.on")).to_have_count(0)
+
+        page.goto(console.addresses["instructor"])
+        press(page, "Class")
+        expect(page.get_by_role("region", name="Results")).to_contain_text(NAME)
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Export CSV").click()
+        (row,) = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
+        assert (row["trainee"], row["answer"], row["outcome"]) == (NAME, "leak3", "correct")
+        press(page, "Debrief of")
+        expect(result.locator(".score b")).to_have_text(row["score"])
+
+
+def test_an_instructor_injects_a_fault_and_sees_it_named(page, tmp_path):
+    with running_console(load_bench("three-tank"), tmp_path, speed=10) as (console, _, _):
+        page.goto(console.addresses["instructor"])
+        diagnoser = page.get_by_role("region", name="Diagnoser")
+        expect(diagnoser.get_by_role("status")).to_have_text("Healthy")
+        page.get_by_label("Fault", exact=True).select_option("bias_h3")
+        page.get_by_label("Size").fill("5")
+        press(page, "Switch on")
+        expect(diagnoser.get_by_label("Candidates").locator("code")).to_have_text(["bias_h3"])
+        press(page, "Pause")
+        expect(page.get_by_role("timer")).to_contain_text("paused")
+        _, shown, true, _ = page.get_by_role("row", name="h3").inner_text().split()
+        assert float(shown) - float(true) == pytest.approx(5, abs=0.6)
+
+        press(page, "Resume")
+        press(page, "Switch off bias_h3")
+        page.get_by_label("Fault", exact=True).select_option("link_freeze")
+        press(page, "Switch on")
+        expect(page.get_by_text("Stale data: the values shown")).to_be_visible()
+        press(page, "Reset")
+        expect(page.get_by_text("Stale data: the values shown")).to_be_hidden()
+    expect(page.get_by_text("no contact with the console")).to_be_visible()
+
+
+@pytest.mark.parametrize("plant", ["spherical-tank", "cstr", "oven"])
+def test_each_plant_can_be_operated_on_a_tablet_with_or_without_a_drawing(page, tmp_path, plant):
+    (tmp_path / "oven.py").write_text(OWN_PLANT, "utf-8")
+    (tmp_path / "oven.toml").write_text(OWN_BENCH)
+    bench = load_bench(tmp_path / "oven.toml") if plant == "oven" else quiet_bench(plant)
+    ((sensor, loop),) = bench.loops.items()
+    wanted = {"spherical-tank": "0.25", "cstr": "311", "oven": "55"}[plant]
+    with running_console(bench, tmp_path, speed=5) as (console, _, _):
+        page.set_viewport_size({"width": 820, "height": 1180})
+        page.goto(console.addresses["instructor"])
+        page.get_by_label(f"Mode of {sensor}").get_by_role("button", name="Manual").click()
+        page.get_by_label(f"Output {loop.output}").fill(wanted)
+        press(page, f"Set {loop.output}")
+        expect(page.locator(f"[data-tag={loop.output}]")).to_contain_text(wanted)
+        trace = page.get_by_label(f"Trend of {sensor}").locator("path.seen")
+        expect(trace).to_have_attribute("d", re.compile(r"^M[\d. ]+h0(L[\d. ]+)+$"))
+        assert page.get_by_label("Process diagram").count() == (plant != "oven")
+        assert page.evaluate("main.scrollWidth <= main.clientWidth")
