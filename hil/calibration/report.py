@@ -78,6 +78,5 @@ def _sensor(calibration: Calibration, sensor: int, figure: Figure) -> None:
 
 def _peaks(values: Array) -> NDArray[np.intp]:
     """About `POINTS` rows, each the largest of its stretch."""
-    stretches = np.array_split(np.arange(len(values)), min(POINTS, len(values)))
-    size = np.nan_to_num(np.abs(values))
-    return np.array([rows[size[rows].argmax()] for rows in stretches])
+    size, width = np.nan_to_num(np.abs(values)), max(1, len(values) // POINTS)
+    return np.array([row + size[row : row + width].argmax() for row in range(0, len(size), width)])

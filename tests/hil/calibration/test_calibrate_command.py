@@ -154,6 +154,12 @@ def test_a_bench_with_its_own_truth_keeps_it():
     assert {"bias_h1", "gain_q1"} <= set(calibration.summary()["undetermined"])
 
 
+def test_a_stored_calibration_still_runs(cli, request):
+    stored = request.config.rootpath / "tests/samples/calibrated-1.toml"
+    done = cli("run", stored, "--link", "inproc", "--duration", 1100, "--json")
+    assert (done.status, done.json["nodes"]["diagnoser"]["candidates"]) == (0, ["bias_y"])
+
+
 def test_the_real_cascaded_tanks(cli, hil_data, tmp_path):
     log = (hil_data / "cascaded_tanks/dataBenchmark.csv", "--period", 4)
     estimation = (*log, "--map", "u=uEst", "--map", "y=yEst")
