@@ -7,6 +7,7 @@ import unicodedata
 
 from drivers.logs.units import parse_unit, seconds_in
 
+_LONGEST = 300
 _SQUARE = re.compile(r"\[([^\[\]]*)\]")
 _ROUND = re.compile(r"(.+?)\s*\(([^()]*)\)")
 _TIME_WORDS = frozenset(
@@ -33,7 +34,7 @@ def words(name: str) -> list[str]:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """Takes the unit from `h1 [cm]` or `h1 (cm)`. One in the middle of a name stays there too."""
-    heading = " ".join(heading.split())
+    heading = " ".join(heading.split())[:_LONGEST]
     square = [match for match in _SQUARE.finditer(heading) if not match[1].isdigit()]
     if square and square[-1].start() > 0:
         last = square[-1]
@@ -47,7 +48,7 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 def split_suffix(name: str) -> tuple[str, str]:
     """Takes a known unit from the end of `h1_mm`, `q1 in l/min` or `T / °C`."""
-    for gap in _SUFFIX.finditer(name):
+    for gap in _SUFFIX.finditer(name, 0, _LONGEST):
         if gap.start() > 0 and parse_unit(name[gap.end() :]):
             return name[: gap.start()], name[gap.end() :]
     return name, ""

@@ -13,6 +13,7 @@ from estimators.errors import EstimationError
 
 _QUANTILE = 0.99
 _CHI2_OF_ONE = 6.63  # that quantile, for one degree of freedom
+_UNREMARKABLE = 8.0
 _RELEASE = 0.8
 _MOST_REGRESSORS = 2000
 _LARGEST = 1e30  # instruments write numbers such as 9.9e37 for a reading out of range
@@ -37,8 +38,8 @@ class RegressionDetector:
         shift  = Σ m²                           (drifting channels left out)
         spread = Σ (v - 1 - ln v),  for v > 1
 
-    Each is the log likelihood ratio of that change, up to a factor, if the errors are white. Its threshold is `margin`
-    times its 99th percentile on healthy rows that were held out of the fit.
+    For white errors, each is the log likelihood ratio of that change, up to a factor. Its
+    threshold is `margin` times its 99th percentile on healthy rows that were held out of the fit.
 
     With `drift`, a channel that wanders through the healthy data is followed by its changes, and
     the errors' mean is tracked slowly while there is no alarm. So a fault that takes longer to
@@ -144,7 +145,11 @@ class RegressionDetector:
     def _healthy_percentiles(self) -> Floats:
         folds, window = self._model.errors, self._window
         white = [e @ self._whiteners(folds[:i] + folds[i + 1 :]) for i, e in enumerate(folds)]
-        shift, spread = np.concatenate(white, axis=1)
+        # A step or spike that came only once looks boundless to the stretches that never saw it,
+        # and would set a threshold that hides everything. It counts as it would the next time.
+        largest = abs(np.vstack(folds) @ self._whitener).max(axis=1, keepdims=True)
+        bound = np.maximum(largest, _UNREMARKABLE)
+        shift, spread = np.clip(np.concatenate(white, axis=1), -bound, bound)
         statistics = _statistics(_averaged(shift, window), _averaged(spread**2, window))
         found = np.quantile(statistics.sum(axis=-1), _QUANTILE, axis=1)
         # A short record may by luck show less than one channel of white noise would.

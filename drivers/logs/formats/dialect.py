@@ -74,9 +74,11 @@ def split_heading(line: str, separator: str, width: int) -> list[str]:
         cells = split(line, separator)
         if len(cells) >= width or (len(cells) > 1 and _has_time(cells)):
             return cells
-    for pattern in (r"\|+", "\t", ";", ",", r"\s{2,}(?![\s\[(])", None):
+    for pattern in (r"\|+", "\t", ";", ",", r"(?<!\s)\s{2,}+(?![\[(])", None):
         if pattern is None:
-            cells = split(re.sub(r"\s+(?=[\[(])", "", line) if line[:1] not in "[(" else line, " ")
+            cells = split(
+                re.sub(r"(?<!\s)\s++(?=[\[(])", "", line) if line[:1] not in "[(" else line, " "
+            )
             if separator != SPACES and not _has_time(cells):
                 break
         else:

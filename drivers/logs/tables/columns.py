@@ -17,6 +17,8 @@ from drivers.logs.units import parse_unit
 
 # An instrument may print errors for most of a log, but remarks are seldom bare numbers.
 _LEAST_SHARE_OF_NUMBERS = 0.2
+_FEW = 1000
+_SWAPPED_MARKS = str.maketrans(",.", ".,")
 
 
 class ColumnBuilder:
@@ -51,12 +53,33 @@ class ColumnBuilder:
         return Column("", np.concatenate(floats), self.unit, self.heading)
 
     def _read(self, cells: Texts) -> tuple[Floats, Texts | None]:
-        import pandas as pd
-
-        if len(cells) > 1000 and _all_stamps(cells):
+        if len(cells) > _FEW and _all_stamps(cells):
             self._unreadable += len(cells)
             self._example = self._example or cells[0]
             return np.broadcast_to(np.nan, len(cells)), cells
+        if len(cells) > _FEW and (plain := self._plain_numbers(cells)) is not None:
+            odd = np.isnan(plain)
+            decimal = self.decimal
+            plain[odd] = self._read_each(cells[odd])[0]
+            self.decimal = decimal  # the odd cells do not speak for the column
+            return plain, None
+        return self._read_each(cells)
+
+    def _plain_numbers(self, cells: Texts) -> Floats | None:
+        """In bulk, if nearly all are plain: one error text should not slow a whole block."""
+        import pandas as pd
+
+        if self.decimal == ",":
+            cells = np.array([str(cell).translate(_SWAPPED_MARKS) for cell in cells], dtype=object)
+        if np.isnan(pd.to_numeric(cells[:50], errors="coerce")).mean() > 0.2:
+            return None
+        numbers = np.array(pd.to_numeric(cells, errors="coerce"), dtype=float)
+        numbers[np.isinf(numbers)] = np.nan
+        return numbers
+
+    def _read_each(self, cells: Texts) -> tuple[Floats, Texts | None]:
+        import pandas as pd
+
         codes, found = pd.factorize(cells)
         # The code of an empty cell is -1, which picks the "" at the end.
         distinct = np.array([*map(str.strip, map(str, found)), ""], dtype=object)

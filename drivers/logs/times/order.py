@@ -37,7 +37,7 @@ def put_in_order(table: Table, seconds: Floats) -> Floats:
         seconds = _separate(table, seconds)
     # Rounding undoes the error of subtracting stamps; it is far below any logger's resolution.
     places = 6 if len(seconds) > 1 and np.diff(seconds).min() > 1e-3 else 12
-    seconds = np.round(np.subtract(seconds, seconds[0]), places)
+    seconds = (seconds - float(seconds[0])).round(places)
     if not (np.isfinite(seconds[-1]) and (np.diff(seconds) > 0).all()):
         worst = at_lines(
             table.lines[[np.nan_to_num(abs(np.gradient(seconds)), nan=np.inf).argmax()]]

@@ -191,6 +191,25 @@ def test_blocks_join_up(read, monkeypatch):
     assert any("line 12 " in note for note in log.notes)
 
 
+@pytest.mark.parametrize("decimal", ".,")
+def test_a_long_log_with_an_odd_cell_here_and_there(read, decimal):
+    count = np.arange(3000)
+    odd = {7: "ERR", 1500: "inf", 2999: "1 234,5"}
+    lines = (
+        f"2024-03-09 10:{i // 60:02}:{i % 60:02};{odd.get(i, f'{i}{decimal}25')}\n" for i in count
+    )
+    log = read("time;a\n" + "".join(lines))
+    expected = count + 0.25
+    expected[list(odd)] = np.nan, np.nan, 1234.5
+    assert_array_equal(log.time, count)
+    assert_array_equal(log["a"], expected)
+
+
+@pytest.mark.parametrize("heading", [" " * 200_000, "a (" * 70_000, "a_" * 100_000], ids=range(3))
+def test_an_endless_heading_does_not_hang(read, heading):
+    assert len(read(f"a{heading}b\n" + saved(f"time,h1,q{heading}\n"))) == 30
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

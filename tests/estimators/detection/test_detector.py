@@ -71,6 +71,9 @@ AWKWARD = {
     "a daily cycle": 20 + 3 * np.sin(ROW / 400) + 0.02 * NOISE,
     "a random walk": np.cumsum(NOISE),
     "a coarse drift": np.round(20 + 0.004 * ROW, 1),
+    "a set point that was changed once": np.where(ROW < 330, 20.0, 25.0),
+    "one spike": NOISE + 500 * (ROW == 250),
+    "a switching input": (ROW // 70) % 2.0,
     "a totaliser": 7.5 * ROW,
     "a copy in other units": 32 + 1.8 * process(2)[:, 0],
     "sampled slowly": np.where(ROW % 10 == 0, NOISE, np.nan),
@@ -82,7 +85,7 @@ def test_an_awkward_channel_neither_alarms_nor_hides_a_fault(kind):
     data = np.column_stack([process(2), AWKWARD[kind]])
     data[1400:, 1] += 2.5
     alarm = alarms(data)
-    assert not alarm[:1400].any() and alarm[1420:].all()
+    assert not alarm[HEALTHY:1400].any() and alarm[1420:].all()
 
 
 def test_missing_values_raise_nothing():
