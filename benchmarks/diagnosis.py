@@ -24,8 +24,17 @@ from hil.runtime.simulate import simulate
 from hil.scoring.episodes import Episode, Verdict, rising_edges, score_episode
 
 MODERATE = {
-    "leak1": 0.02, "leak2": 0.025, "leak3": 0.02, "offset_q1": 5, "offset_q2": 5,
-    "plug13": 0.2, "plug32": 0.2, "plug20": 0.1, "bias_h1": 1, "bias_h2": 1, "bias_h3": 1,
+    "leak1": 0.02,
+    "leak2": 0.025,
+    "leak3": 0.02,
+    "offset_q1": 5,
+    "offset_q2": 5,
+    "plug13": 0.2,
+    "plug32": 0.2,
+    "plug20": 0.1,
+    "bias_h1": 1,
+    "bias_h2": 1,
+    "bias_h3": 1,
 }
 HARD = {"leak1", "leak2", "offset_q1", "offset_q2", "plug20"}
 LEVEL, INFLOW = 1.2, 0.2425

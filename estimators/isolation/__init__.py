@@ -2,7 +2,8 @@
 
 from estimators.isolation.bank.bank import Trust
 from estimators.isolation.diagnoser import Diagnoser
+from estimators.isolation.separation import Isolability, isolability
 from estimators.isolation.threshold import healthy_threshold
 from estimators.isolation.verdict import Verdict
 
-__all__ = ["Diagnoser", "Trust", "Verdict", "healthy_threshold"]
+__all__ = ["Diagnoser", "Isolability", "Trust", "Verdict", "healthy_threshold", "isolability"]

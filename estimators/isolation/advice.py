@@ -12,6 +12,8 @@ from estimators.isolation.bank.frame import Frame
 from estimators.isolation.bank.track import Track
 from plants.model import Array
 
+NO_NUMBERS = "The model gives no finite prediction from these readings and commands."
+
 
 def to_separate(frame: Frame, faults: Collection[str], states: Array, commands: Array) -> str:
     """What would tell these faults apart, as a phrase that can follow "To separate them,"."""

@@ -43,18 +43,21 @@ class CommandHistory:
         if unseen is None:
             unseen = max(round(periods) - 1, 0)
         self._take(commands)
+        steps = min(unseen + 1, LONGEST) if frame.plant.discrete else 1
+        mean = held
         if blind:
             doubt, dt = frame.command_reach, min(dt, LONGEST * frame.period)
         elif unseen:
-            held, doubt = self._between(held, doubt, unseen / (unseen + 1))
-        steps = min(unseen + 1, LONGEST) if frame.plant.discrete else 1
-        last = Scan(dt / steps, held, doubt, readings, blind, self.forced)
+            mean, doubt = self._between(held, doubt, unseen / (unseen + 1))
         if steps == 1:
-            return [last]
-        unread = Scan(
-            last.dt, held, doubt * math.sqrt(steps), readings * math.nan, blind, self.forced
-        )
-        return [unread] * (steps - 1) + [last]
+            return [Scan(dt, mean, doubt, readings, blind, self.forced)]
+        doubt, unread = doubt * math.sqrt(steps), readings * math.nan
+        scans = [
+            Scan(dt / steps, u, doubt, unread, blind, self.forced)
+            for u in np.ascontiguousarray(np.linspace(held, self.latest, steps, endpoint=False))
+        ]
+        scans[-1].readings = readings
+        return scans
 
     def _between(self, held: Array, doubt: Array, unseen_share: float) -> tuple[Array, Array]:
         """The mean and sd of commands that are known only at both ends."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from typing import get_args
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from estimators.errors import EstimationError
 from estimators.isolation import advice
 from estimators.isolation.bank import kernels
 from estimators.isolation.bank.bank import Bank, Trust
-from estimators.isolation.bank.frame import Correlation, Frame, Uncertainty
+from estimators.isolation.bank.frame import Correlation, Frame, Uncertainty, require_positive
 from estimators.isolation.bank.track import Scan
 from estimators.isolation.commands import CommandHistory
 from estimators.isolation.instruments import Instrument
@@ -44,16 +45,18 @@ class Diagnoser:
         correlation: Correlation | None = None,
         max_faults: int = 2,
     ) -> None:
-        sd = {name: value for name, value in (uncertain or {}).items() if value != 0}
-        positive = {"period": period, "threshold": threshold, "max_faults": max_faults}
-        for name, value in (positive | {f"the sd of {n}": v for n, v in sd.items()}).items():
-            if not 0 < value < math.inf:
-                raise EstimationError(f"{name} must be a number above 0, not {value}")
-        known, loose = Uncertainty(sd, correlation or {}), Uncertainty()
-        if trust != "calibrated":
+        require_positive({"max_faults": max_faults})
+        if trust not in get_args(Trust):
+            raise EstimationError(f"trust must be one of {get_args(Trust)}, not {trust!r}")
+        known, loose = Uncertainty(uncertain, correlation), Uncertainty()
+        if trust == "untried":
+            known, loose = loose, Uncertainty(_usual_errors(plant) | known.sd)
+        elif trust == "simulated":
+            # Allowing for lags would add states to every filter, for the whole run.
+            lags = {f"lag_{u.name}" for u in plant.inputs}
             known, loose = (
                 loose,
-                Uncertainty(_usual_errors(plant) | sd if trust == "untried" else sd),
+                Uncertainty({n: sd for n, sd in known.sd.items() if n not in lags}),
             )
         self.plant, self.threshold, self.trust = plant, threshold, trust
         self._frame = frame = Frame(plant, period, threshold / THRESHOLD, known, loose)
@@ -103,8 +106,7 @@ class Diagnoser:
         if bank.tracks:
             for scan in self._commands.scans(dt, commands, usable, unseen):
                 bank.step(scan)
-        # With no tracks, this is the first step, or the model has just given NaN for every one.
-        if not bank.tracks:
+        else:
             first = self._commands.start(commands, usable)
             if np.isfinite(usable).any():
                 bank.start(first)
@@ -141,9 +143,14 @@ class Diagnoser:
     def _judge(self) -> Verdict:
         tracks, shortlist = self._bank.tracks, self._shortlist
         broken = [i.fault for i in self._instruments if i.fault]
-        if not broken and self._bank.calm:
+        if not broken and (self._bank.calm or not self._bank.count):
             shortlist.clear()
             return self._healthy
+        if self._bank.count and not tracks:
+            shortlist.clear()
+            return Verdict(
+                True, (UNKNOWN,), {}, self._ruled_out | {UNKNOWN: 1.0}, advice.NO_NUMBERS
+            )
         if tracks:
             shortlist.update(tracks)
             for instrument, name in zip(self._instruments, self._biases, strict=True):

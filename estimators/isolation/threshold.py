@@ -33,7 +33,7 @@ def healthy_threshold(
     It is never below the default. Arrays have a row for each time; NaN is a missing value.
     """
     rows = as_rows(plant, times, commands, readings)[:MOST_ROWS]
-    known = Uncertainty({k: sd for k, sd in (uncertain or {}).items() if sd}, correlation or {})
+    known = Uncertainty(uncertain, correlation)
     period, caution = usual_period(rows), 1.0
     for _ in range(MOST_STEPS):
         if _quiet(Frame(plant, period, caution, known, Uncertainty()), rows):
@@ -43,6 +43,6 @@ def healthy_threshold(
 
 
 def _quiet(frame: Frame, rows: Rows) -> bool:
-    # On white noise, the test's best log odds stay below this in all but a few records in a hundred.
+    # On white noise, the test's best log odds pass this in a few records of a hundred.
     chance = math.log(len(rows)) - 9.0
     return all(bank.watches[0].odds < chance for _, bank in survey(frame, rows))

@@ -18,6 +18,8 @@ RULED_OUT_BELOW = 1e-3
 READMITTED_ABOVE = 0.03
 READMITTED_AFTER = 15
 """Samples in a row; a candidate that takes the lead is back at once."""
+MOST_CHURN = 4.5
+"""A hypothesis that needs changes more often than this is only chasing the data."""
 
 Faults = frozenset[str]
 _NONE: Faults = frozenset()
@@ -63,7 +65,8 @@ class Shortlist:
         for track in tracks:
             said, share = track.explanation, math.exp(track.score - top)
             blames_model = said.loose or said.early
-            faults = _UNNAMED if blames_model or said.pushed else track.faults
+            nameless = blames_model or said.pushed or track.churn > MOST_CHURN
+            faults = _UNNAMED if nameless else track.faults
             odds[faults] = odds.get(faults, 0.0) + share
             self.best.setdefault(faults, track)
             wrong_model += share * blames_model

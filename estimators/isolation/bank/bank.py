@@ -59,7 +59,7 @@ class Bank:
         self._loose_cost = priors.ONSET + 0.6 * len(frame.loose.sd)
         if trust == "simulated":
             self._loose_cost += priors.UNKNOWN
-        self._loose_volume = np.linalg.slogdet(frame.loose.covariance())[1]
+        self._loose_volume = np.linalg.slogdet(frame.loose.covariance)[1]
 
     def start(self, scan: Scan) -> None:
         """Starts from a healthy plant that may be anywhere."""
@@ -68,7 +68,7 @@ class Bank:
         for loose in (False, True) if frame.loose.sd else (False,):
             uncertain = frame.loose if loose else frame.known
             covariance = np.diag([*frame.state_reach**2, *uncertain.sd.values()])
-            covariance[frame.order :, frame.order :] = uncertain.covariance()
+            covariance[frame.order :, frame.order :] = uncertain.covariance
             belief = Belief(
                 Explanation(loose=loose),
                 -self._loose_cost * loose,
@@ -104,6 +104,8 @@ class Bank:
 
     def step(self, scan: Scan) -> None:
         """Takes a scan. If it leaves no track with finite numbers, `tracks` is empty."""
+        if not self.tracks:
+            return
         fired = self.follow(scan)
         if len(self.tracks) > 1:
             self.tracks.sort(key=_score, reverse=True)

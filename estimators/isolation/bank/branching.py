@@ -63,7 +63,7 @@ def successors(
             altered = sum(change.fault in parent.explanation.faults for change in changes)
             changed.append(child.meaning(child.explanation, priors.ALTERING * altered))
             found += _sticking(seen.track.frame, child, changes, commands)
-    found += [*changed, *_noise_changes(seen, parent)]
+    found += [*changed, *_noise_changes(seen, parent, starting)]
     if changed:
         found += _unknowns(seen, parent, max(changed, key=lambda b: b.weight))
     return [belief for belief in found if _admissible(belief.explanation, max_faults)]
@@ -210,12 +210,14 @@ def _sticking(
         )
 
 
-def _noise_changes(seen: Watch, parent: Belief) -> Iterator[Belief]:
+def _noise_changes(seen: Watch, parent: Belief, starting: bool) -> Iterator[Belief]:
     said = parent.explanation
-    evidence = seen.noises[watch.EVIDENCE].max(axis=0)
-    for sensor, gained in zip(seen.track.frame.model.output_names, evidence, strict=True):
+    for j, sensor in enumerate(seen.track.frame.model.output_names):
+        gained, since = max(seen.noises[[watch.EVIDENCE, watch.SINCE], :, j].T.tolist())
         if gained > priors.NOISE / 3:
-            toggled = replace(said, noisy=said.noisy ^ {sensor}).absolved()
+            # Loud noise is hard to date, as its first few samples may be quiet by chance.
+            early = said.early or (starting and seen.count - since < 10)
+            toggled = replace(said, noisy=said.noisy ^ {sensor}, early=early).absolved()
             yield parent.meaning(toggled, priors.NOISE - gained)
 
 

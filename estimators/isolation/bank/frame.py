@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,18 +16,22 @@ from plants.model.plant import Quantity, require_known
 Correlation = Mapping[str, Mapping[str, float]]
 
 
-@dataclass(frozen=True)
 class Uncertainty:
     """The sd of some parameters, and the correlation of any pairs of them."""
 
-    sd: Mapping[str, float] = field(default_factory=dict)
-    correlation: Correlation = field(default_factory=dict)
+    def __init__(
+        self, sd: Mapping[str, float] | None = None, correlation: Correlation | None = None
+    ) -> None:
+        self.sd = {name: value for name, value in (sd or {}).items() if value != 0}
+        self.correlation = correlation or {}
+        require_positive({f"the sd of {name}": value for name, value in self.sd.items()})
+        self.covariance = self._covariance()
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(error_in(name) for name in self.sd)
 
-    def covariance(self) -> Array:
+    def _covariance(self) -> Array:
         index = {name: i for i, name in enumerate(self.sd)}
         matrix = np.eye(len(index))
         for one, row in self.correlation.items():
@@ -64,9 +67,8 @@ class Frame:
         for signal in (*plant.inputs, *plant.outputs):
             name = f"gain_{signal.name}"
             self.faults.setdefault(name, Fault(name, typical=priors.TYPICAL_GAIN))
-        for fault in self.faults.values():
-            if not 0 < fault.typical < math.inf:
-                raise EstimationError(f"the typical size of {fault.name} must be above 0")
+        sizes = {f"the typical size of {name}": f.typical for name, f in self.faults.items()}
+        require_positive({"period": period, "threshold": caution, **sizes})
 
         scales = {name: fault.typical for name, fault in self.faults.items()}
         scales = {**known.sd, **loose.sd, **scales}
@@ -132,6 +134,12 @@ class Frame:
             visibility = np.maximum(visibility, np.linalg.norm(effect, axis=0))
             effect = effect @ transition
         return 1 / visibility
+
+
+def require_positive(values: Mapping[str, float]) -> None:
+    for name, value in values.items():
+        if not 0 < value < math.inf:
+            raise EstimationError(f"{name} must be a number above 0")
 
 
 def _reach(quantity: Quantity, usual: float) -> float:

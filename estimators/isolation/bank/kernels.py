@@ -36,6 +36,8 @@ OUTLIER_SHARE = 0.01
 OUTLIER_WIDTH = 5.0
 LONGEST_AVERAGE = 1000.0
 NEAR_LIMIT = 2.0
+LAST_COMMAND = 12.0
+"""How much more the last of some unseen commands varies than their mean."""
 
 
 @inlined
@@ -117,9 +119,11 @@ def predict(
         if doubt[j] > 0:
             for i in range(order):
                 effect = slopes[i, order + j] * doubt[j] * doubt[j]
-                # The diagonal is raised because the unseen commands need not have been constant.
                 for k in range(order):
-                    covariance[i, k] += effect * slopes[k, order + j] * (1.25 if i == k else 1.0)
+                    covariance[i, k] += effect * slopes[k, order + j]
+                # The unseen commands need not have been constant.
+                extra = 0.25 if i < layout[STATES] else LAST_COMMAND
+                covariance[i, i] += effect * slopes[i, order + j] * extra
 
 
 @kernel
@@ -167,9 +171,8 @@ def correct(
         for k in range(n):
             if wiring[PLACE, k] >= 0:
                 explained += slopes[j, wiring[PLACE, k]] * cross[k]
-        # A meter shows the last command alone, which is less certain than their mean.
         for i in range(u.size):
-            explained += (3.5 * slopes[j, order + i] * doubt[i]) ** 2
+            explained += LAST_COMMAND * (slopes[j, order + i] * doubt[i]) ** 2
         spread, nominal = explained + channels[NOISE, j], channels[NOMINAL, j]
         innovation = y[j] - expected
         channels[INNOVATION, j] = math.nan

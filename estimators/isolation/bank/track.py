@@ -14,6 +14,8 @@ from estimators.isolation.bank.explanation import Explanation, error_in, push_on
 from estimators.isolation.bank.frame import Frame
 from plants.model.kernels import Array, Layout
 
+CHURN_SAMPLES = 60
+
 
 @dataclass(slots=True)
 class Scan:
@@ -40,6 +42,8 @@ class Track:
         self.weight = belief.weight
         self.allowance: float = parent.allowance if parent else 0.0
         """Added to the weight of a loose model; see `Bank`."""
+        self.churn: float = parent.churn + 1 if parent else 0.0
+        """How many changes this hypothesis has needed lately."""
         self.score = self.weight
         self._upkeep = priors.UPKEEP * len(self.faults) + priors.UNKNOWN_UPKEEP * bool(said.pushed)
 
@@ -113,6 +117,7 @@ class Track:
             self.gains,
         )
         self.weight += likelihood - self._upkeep
+        self.churn *= 1 - 1 / CHURN_SAMPLES
         self.rescore()
         for name in scan.forced:
             place = self.frame.places[f"offset_{name}"]

@@ -32,12 +32,14 @@ from plants.model.kernels import Array, Layout, kernel
 # Onsets thin out with age: each of LEVELS keeps its last few, twice as far apart as the one before.
 LEVELS, PER_LEVEL = 8, 3
 SLOTS = LEVELS * PER_LEVEL
+MEMORY = PER_LEVEL << (LEVELS - 1)
+"""The age of the oldest onset, in samples."""
 
 # The rows of `sums` (by kind and slot), `kinds` (by kind), `slots` and `noises` (by sensor).
 MATCH, INFORMATION, HANDICAP = range(3)
 AT, DRIFTS, TYPICAL, SIGN, COST = range(5)
 SECONDS, SAMPLES = range(2)
-VARIANCE, EVIDENCE = range(2)
+VARIANCE, EVIDENCE, SINCE = range(3)
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +68,7 @@ class Watch:
         self.overlaps = np.zeros((steps, steps, SLOTS))
         """Σ g g' / S between the first kinds, the library's steps, when they share an onset."""
         self.slots = np.zeros((2, SLOTS))
-        self.noises = np.zeros((2, len(priors.NOISY), frame.noise.size))
+        self.noises = np.zeros((3, len(priors.NOISY), frame.noise.size))
         self.noises[VARIANCE] = np.outer(priors.NOISY, frame.noise)
         for j, sensor in enumerate(frame.model.output_names):
             if sensor in track.explanation.noisy:
@@ -102,6 +104,12 @@ class Watch:
             self._scratch,
         )
         self.count += 1
+
+    def first_information(self) -> Array:
+        """Σ g g' / S among the library's steps, for the first onset."""
+        lower = self.overlaps[:, :, _slot(0)]
+        own = self.sums[INFORMATION, _slot(0) :: SLOTS][: len(lower)]
+        return lower + lower.T + np.diag(own)
 
     def strayed_most(self) -> int:
         """The state most to blame for the sensor that has strayed furthest from its prediction."""
@@ -207,6 +215,7 @@ def _follow(
             if score < -4:
                 score = max(score, outlier_score(innovation, other_spread, channels[NOMINAL, j]))
             before = max(noises[EVIDENCE, level, j], 0.0)
+            noises[SINCE, level, j] = noises[SINCE, level, j] + 1 if before else 1
             noises[EVIDENCE, level, j] = before + score - channels[SCORE, j]
     return _best_odds(kinds, slots, sums, noises)
 
