@@ -53,11 +53,12 @@ class Console:
             # Compiled before a rig is touched, so that no trainee's first exercise holds it up.
             _compile_plants(exercises)
             store = stack.enter_context(closing(Store(folder / RESULTS)))
-            marker = stack.enter_context(closing(MarkingProcess()))
+            marker = MarkingProcess()
             self.classroom = Classroom(
                 exercises, store, speed=speed, seed=seed, seats=seats, marker=marker
             )
             stack.callback(self.classroom.close)
+            stack.callback(marker.close)
             self.shared = stack.enter_context(closing(SharedPlant(bench, speed)))
             stack.enter_context(_repeating(self.classroom.advance, _NAP))
             stack.enter_context(_repeating(self.classroom.tidy, _TIDY_EVERY))

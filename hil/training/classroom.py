@@ -9,7 +9,7 @@ import threading
 import time
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -269,6 +269,8 @@ class Classroom:
             row = self.store.attempt(attempt)
             assert row, "attempts are never deleted"
             marked = self._marker(Record.model_validate_json(row["record"]))
+        except CancelledError:
+            pass  # it is marked when the store is next opened
         except Exception as error:  # nobody waits on this thread to hear of it
             self._give_up(attempt, error)
         else:

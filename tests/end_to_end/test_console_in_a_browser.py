@@ -118,6 +118,7 @@ def test_a_whole_exercise_from_joining_to_the_debrief_is_blind_until_then(page, 
         press(page, "Set h2_sp")
         expect(page.get_by_label("Findings")).to_contain_text("water on the floor under tank 3")
         press(page, "Acknowledge h3 Low")
+        page.get_by_role("button", name="1×", exact=True).click()
         page.reload()
         expect(page.get_by_label("Findings")).to_contain_text("under tank 3")
         expect(page.locator("[data-tag=h2_sp]")).to_have_text("26.0 cm")

@@ -65,11 +65,11 @@ class Guards:
             await send(message)
 
         app = self._app
-        if refusal := self._refusal(scope):
+        if refusal := self.refusal(scope):
             app = JSONResponse({"error": refusal[1]}, refusal[0])
         await app(scope, receive, send_guarded)
 
-    def _refusal(self, scope: Scope) -> tuple[int, str] | None:
+    def refusal(self, scope: Scope) -> tuple[int, str] | None:
         headers = Headers(scope=scope)
         host, own_origin = headers.get("host", ""), f"http://{headers.get('host')}"
         if not self._is_ours(host):

@@ -4,8 +4,9 @@ import socket
 
 import pytest
 
+from drivers.address import Address
 from hil.config.loading import load_bench
-from hil.console.web.guards import Allowance
+from hil.console.web.guards import Allowance, Guards
 from tests.shifts import running_console
 from tests.stand_ins import wait_for
 
@@ -126,6 +127,23 @@ def test_a_hasty_trainee_is_slowed_and_nobody_else(stranger):
     hasty, other = stranger.joined("Hasty"), stranger.joined("Other")
     assert any(hasty.call("/nowhere")[0] == 429 for _ in range(5000))
     assert other("trainee")["phase"] == "lobby"
+
+
+@pytest.mark.parametrize(
+    ("bound", "host", "allowed"),
+    [
+        ("127.0.0.1", "192.0.2.7:8080", False),
+        ("127.0.0.1", "[::1]:8080", True),
+        ("0.0.0.0", "192.0.2.7:8080", True),
+        ("0.0.0.0", f"{socket.gethostname().upper()}:8080", True),
+        ("0.0.0.0", "elsewhere.example:8080", False),
+    ],
+    ids=["foreign address", "loopback", "classroom address", "own name", "foreign name"],
+)
+def test_which_hosts_are_the_consoles_own_depends_on_where_it_listens(bound, host, allowed):
+    guards = Guards(None, Address(bound, 8080), lambda key: False)
+    request = {"method": "GET", "path": "/", "headers": [(b"host", host.encode())]}
+    assert (guards.refusal(request) is None) is allowed
 
 
 def test_an_allowance_refills_at_its_rate_up_to_its_burst():

@@ -1,10 +1,13 @@
 import json
+import threading
+from concurrent.futures import CancelledError
 
 import pytest
 
 from hil.training import debrief
 from hil.training.marking.evidence import Evidence
 from hil.training.marking.grading import mark
+from hil.training.marking.process import MarkingProcess
 from tests.shifts import run_to, shift_with
 
 
@@ -77,6 +80,13 @@ def test_the_debrief_shows_the_truth_the_lookalikes_and_when_the_diagnoser_knew(
     assert 0 < diagnoser["detection_delay"] <= diagnoser["isolation_delay"] <= 100
     assert "Tank 1: Leak" in diagnoser["candidates"]
     assert result["rows"][-1][0] == result["truth"]["rows"][-1][0] == 900
+
+
+def test_a_marking_process_that_is_closed_gives_up_and_blames_no_shift():
+    marker = MarkingProcess()
+    threading.Timer(0.05, marker.close).start()
+    with pytest.raises(CancelledError):
+        marker(shift_with().record())
 
 
 def test_a_fault_too_small_to_see_all_shift_excuses_a_report_of_none():

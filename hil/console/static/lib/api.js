@@ -4,6 +4,7 @@ const TIMEOUT_MS = 3000;
 const ACTION_TIMEOUT_MS = 60000;
 const POLL_MS = 400;
 const NOTICE_MS = 6000;
+const NO_CONTACT = "no contact with the console. Trying again…";
 
 let noticeTimer;
 
@@ -58,15 +59,16 @@ export class Api {
   async poll(look) {
     for (;;) {
       const woken = new Promise((wake) => (this.#wake = wake));
-      let lost = false;
+      let trouble = "";
       try {
         await look();
       } catch (error) {
-        lost = true;
+        trouble = error instanceof Refusal ? error.message : NO_CONTACT;
         console.warn(error);
       }
-      document.getElementById("offline").hidden = !lost;
-      document.body.classList.toggle("offline", lost);
+      const banner = document.getElementById("offline");
+      [banner.textContent, banner.hidden] = [trouble && `Stale data: ${trouble}`, !trouble];
+      document.body.classList.toggle("offline", !banner.hidden);
       await Promise.race([woken, new Promise((wake) => setTimeout(wake, POLL_MS))]);
     }
   }

@@ -8,6 +8,7 @@ import { faceplates } from "./faceplates.js";
 import { History, rowOf } from "./history.js";
 import { legend, Trends } from "./trends.js";
 
+const LINGER = 6;
 const WINDOWS = [
   [120, "2 min"],
   [300, "5 min"],
@@ -17,6 +18,7 @@ const WINDOWS = [
 export class OperatingView {
   #window = 300;
   #time = 0;
+  #staleAt = -Infinity;
 
   /** `first` is a view with a layout, and `send(path, body)` posts to its plant. */
   constructor(first, send, side = null) {
@@ -26,7 +28,7 @@ export class OperatingView {
     this.alarms = alarmList((alarms) => send("acknowledge", { alarms }));
     this.trends = new Trends(this.history);
     this.windows = segments("Time shown", WINDOWS, (seconds) => this.#drawTrends(seconds));
-    const banners = html("div", { class: "banners", role: "alert" });
+    const banners = html("div", { class: "banners", role: "status" });
     this.stale = html("div", { class: "banner stale", hidden: true });
     const trip = html("div");
     this.drawTrip = redrawing(trip, (names, operable) => tripBanner(names, operable, send));
@@ -48,14 +50,23 @@ export class OperatingView {
     this.history.add(view);
     this.#time = view.time;
     this.element.classList.toggle("is-stale", view.age != null);
-    this.stale.hidden = view.age == null;
-    this.stale.textContent = `Stale data: the values shown are ${Math.round(view.age)} s old.`;
+    this.#showAge(view);
     this.drawTrip(view.tripped, view.operable);
     const faults = view.faults?.filter((fault) => fault.now).map((fault) => fault.name);
     this.diagram?.update({ ...view, truth: rowOf(this.history.truth), faults });
     this.plates.update(view);
     this.alarms.update(view.alarms, view.operable);
     this.#drawTrends(this.#window);
+  }
+
+  /** The banner lingers, so that a link that comes and goes does not shake the page. */
+  #showAge({ age, time }) {
+    if (age != null) this.#staleAt = time;
+    this.stale.hidden = time - this.#staleAt > LINGER;
+    this.stale.textContent =
+      age == null
+        ? "Stale data: some values did not get through just now."
+        : `Stale data: the values shown are ${Math.round(age)} s old.`;
   }
 
   #drawTrends(seconds) {
