@@ -118,7 +118,8 @@ def _growth_test(scope: str, measure: str, strata: Strata, floor: float) -> Iter
     variance = sum(side.var() * len(side) for pair in pairs for side in pair) / freedom
     t = (is_now - was) / math.sqrt(max(variance, _LEAST_SD**2) / sum(weights))
     old, new = (max(math.exp(mean) - floor, 0) for mean in (was, is_now))
-    text = f"{scope} {measure.replace('_', ' ')} grew from {old:.3g} to {new:.3g}"
+    change = f"{old:.1%} to {new:.1%}" if measure == "size_error" else f"{old:.3g} to {new:.3g} s"
+    text = f"{scope} typical {measure.replace('_', ' ')} grew from {change}"
     yield _Test(float(stdtr(freedom, -t)), is_now - was >= math.log(LEAST_GROWTH), text)
 
 

@@ -59,6 +59,10 @@ def find_bench(name: str, folder: Path) -> Path:
         for path in (folder / name, folder / f"{name}.toml"):
             if path.is_file():
                 return path
+        if inside := sorted((folder / name).glob("*.toml")):
+            raise InputError(f"{folder / name} is a folder; did you mean {inside[0]}?")
+    except InputError:
+        raise
     except (OSError, ValueError):  # not even a possible path
         pass
     if name.endswith(".toml") or "/" in name or "\\" in name:
@@ -69,6 +73,8 @@ def find_bench(name: str, folder: Path) -> Path:
 def lineage(path: Path) -> list[TomlFile]:
     """The file, then each that it extends."""
     files = [TomlFile.read(path)]
+    if not files[0].data:
+        raise InputError(f'{path}: is empty; start it with extends = "three-tank", say')
     while True:
         file = files[-1]
         version, base = file.data.get("format", FORMAT), file.data.get("extends")

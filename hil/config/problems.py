@@ -23,6 +23,7 @@ _PLAIN_WORDS = {
     "int_type": "should be a whole number",
     "bool_type": "should be true or false",
     "list_type": "should be a list",
+    "tuple_type": "should be a list",
 }
 
 

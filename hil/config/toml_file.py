@@ -14,6 +14,10 @@ from hil.config.problems import Keys, holds
 
 MAX_BYTES = 1_000_000
 
+_PASTED = {
+    "[“”‘’]": "; use straight quotes",
+    "[\u00a0\u200b\u202f]": "; it holds a no-break or invisible space, so type that line again",
+}
 _HEADER = re.compile(r"\s*(\[\[?)\s*([^\]]+?)\s*\]\]?\s*(#.*)?$")
 _ASSIGNMENT = re.compile(r"\s*([\w\-.\" ]+?)\s*=")
 
@@ -37,8 +41,8 @@ class TomlFile:
         try:
             return cls(path, text, tomllib.loads(text))
         except (ValueError, RecursionError) as error:
-            curly = "; use straight quotes" if re.search("[“”‘’]", text) else ""
-            raise InputError(f"{path}: is not valid TOML: {error}{curly}") from None
+            fixes = (fix for characters, fix in _PASTED.items() if re.search(characters, text))
+            raise InputError(f"{path}: is not valid TOML: {error}{next(fixes, '')}") from None
 
     def depth(self, keys: Keys) -> int:
         """How many of `keys` can be followed in this file."""
@@ -79,7 +83,10 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-16", errors="replace")
     if b"\0" in raw[:2]:  # UTF-16 with no mark: a first character in ASCII has a zero byte
         return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", errors="replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:  # Notepad's "ANSI"
-        return raw.decode("cp1252", errors="replace")
+    # Any byte that is not UTF-8 comes from Notepad's "ANSI", even in a file that mixes the two.
+    text = raw.decode("utf-8-sig", errors="surrogateescape")
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"),
+        text,
+    )

@@ -39,5 +39,5 @@ def build_node(bench: Bench, name: str) -> Node:
             raise InputError(f"{settings.type} must be a subclass of hil.Node")
         node: Node = call_with_options(found, settings.options)
     except InputError as error:
-        raise InputError(f"{bench.source or bench.name}: nodes.{name}: {error}") from None
+        raise InputError(f"bench {bench.name}: nodes.{name}: {error}") from None
     return node

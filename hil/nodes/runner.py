@@ -53,7 +53,7 @@ class NodeRunner:
         try:
             self._node.start(context)
         except (InputError, ModelError, EstimationError) as error:
-            raise InputError(f"{bench.source or bench.name}: nodes.{name}: {error}") from error
+            raise InputError(f"bench {bench.name}: nodes.{name}: {error}") from error
         except (Exception, SystemExit) as error:
             raise BenchError(f"node {name} crashed as it started: {describe(error)}") from error
 

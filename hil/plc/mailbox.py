@@ -9,6 +9,7 @@ from typing import Literal
 from drivers import Tag
 from drivers.link import DataType
 from hil.config.bench import Bench
+from hil.faults.catalogue import FaultType
 from hil.nodes.node import Diagnosis
 from plants import Plant
 
@@ -25,8 +26,11 @@ class ForeignOptions:
     address: str = "127.0.0.1:0"
 
 
-def mailbox_tags(bench: Bench, plant: Plant | None) -> dict[str, Tag]:
-    faults = [fault.name for fault in plant.fault_library] if plant else []
+def mailbox_tags(
+    bench: Bench, plant: Plant | None, catalogue: Mapping[str, FaultType]
+) -> dict[str, Tag]:
+    library = [fault.name for fault in plant.fault_library] if plant else []
+    rarer = [n for n, fault in catalogue.items() if n not in library and fault.kind != "link"]
 
     def tag(name: str, kind: DataType, description: str) -> Tag:
         return Tag(name, role="status", writable=True, type=kind, description=description)
@@ -37,12 +41,12 @@ def mailbox_tags(bench: Bench, plant: Plant | None) -> dict[str, Tag]:
             tags += [
                 tag(f"{node}.done", "uint32", "The scan just answered; write it last"),
                 tag(f"{node}.alarm", "bool", "Something is wrong"),
-                *(
-                    tag(f"{node}.rank.{name}", "float32", "1 for the likeliest, 0 if ruled out")
-                    for name in (*faults, "unknown", "link")
-                ),
-                *(tag(f"{node}.size.{name}", "float32", "Estimated size") for name in faults),
             ]
+            for ranked, sized in (([*library, "unknown", "link"], library), (rarer, rarer)):
+                tags += [
+                    tag(f"{node}.rank.{n}", "float32", "1 is likeliest; 0, no") for n in ranked
+                ]
+                tags += [tag(f"{node}.size.{n}", "float32", "Estimated size") for n in sized]
     return {tag.name: tag for tag in tags}
 
 

@@ -67,7 +67,7 @@ class BenchTags:
                 f"hil replay {bench.name} LOG"
             )
         faults = fault_catalogue(process, plant)
-        mailbox = mailbox_tags(bench, plant)
+        mailbox = mailbox_tags(bench, plant, faults)
         return cls(process, _operator_tags(bench, process) | mailbox, faults, mailbox)
 
     @property

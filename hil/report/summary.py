@@ -93,7 +93,10 @@ def _fault(fault: dict[str, float | str]) -> str:
 def _finding(score: Score) -> str:
     if not score.alarms:
         return "raised no alarm"
-    if score.detection_delay is not None and len(score.episodes) == 1:
+    single = score.episodes[0] if len(score.episodes) == 1 else None
+    if single and single.detection_delay == 0 and (score.alarm_at or 0) < single.start:
+        alarmed = f"first alarmed at {score.alarm_at:g} s, and was in alarm at the onset"
+    elif single and single.detection_delay is not None:
         alarmed = f"alarmed {score.detection_delay:g} s after the onset"
     elif score.alarms == 1:
         alarmed = f"alarmed at {score.alarm_at:g} s"
@@ -102,7 +105,7 @@ def _finding(score: Score) -> str:
     if not score.candidates:
         return alarmed
     named = _some([_sized(name, score.sizes) for name in score.candidates], 4, " or ")
-    settled = score.episodes[-1].isolation_delay if score.episodes else None
+    settled = single.isolation_delay if single else None
     return f"{alarmed}, and named {named}" + ("" if settled is None else f" after {settled:g} s")
 
 
@@ -136,8 +139,10 @@ def _episode_row(name: str, episode: EpisodeScore) -> dict[str, str | None]:
 
 
 def _judgement(score: Score | EpisodeScore) -> dict[str, str | None]:
+    episodes = score.episodes if isinstance(score, Score) else [score]
+    only_detects = episodes and not any(e.candidates or e.missed for e in episodes)
     return {
-        "Correct": _yes_no(score.correct),
+        "Correct": None if only_detects else _yes_no(score.correct),
         "Detected": _seconds(score.detection_delay),
         "Isolated": _seconds(score.isolation_delay),
         "Size error": number(score.size_error, ".1%"),

@@ -46,6 +46,13 @@ class Child:
         return self._process.wait()
 
 
+def ending(status: int) -> str:
+    """How a process ended, in words."""
+    if status < 0 and (cause := signal.strsignal(-status)):
+        return f"was ended by signal {-status} ({cause})"
+    return f"exited with status {status}"
+
+
 def parent() -> tuple[Iterator[Any], Callable[[Any], None]]:
     """In the child: the parent's messages, and a function that replies from any thread."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)

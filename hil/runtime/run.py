@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -24,6 +25,8 @@ from hil.runtime.scan_thread import ScanThread
 from hil.runtime.scheduler import clock_for
 from hil.scoring.result import Result, Score
 from hil.scoring.scorer import score_recording
+
+_log = logging.getLogger(__name__)
 
 
 class Run:
@@ -52,6 +55,7 @@ class Run:
         self._clock = clock_for(bench, speed, default="max")
         self._report = report
         self._result: Result | None = None
+        self._expected = {fault.name for fault in bench.faults}
         lockstep, folder = self._clock.lockstep, None if out is None else Path(out)
         require_unused(folder)
         with ExitStack() as stack:
@@ -76,6 +80,10 @@ class Run:
     def time(self) -> float:
         """Plant seconds run so far, which is the time of the next scan."""
         return self._clock.due
+
+    @property
+    def finished(self) -> bool:
+        return self._result is not None
 
     def read(self) -> Sample:
         """The process tags at the last scan."""
@@ -107,8 +115,11 @@ class Run:
         when: str | None = None,
     ) -> Self:
         """Adds a fault, from plant time `at` or else from the next scan."""
+        if at is not None and self._clock.lockstep and at < self.read().time:
+            raise InputError(f"{name}: {at:g} s has passed; the plant is at {self.time:g} s")
         table = {"at": self.time if at is None else at, "until": until, "ramp": ramp, "when": when}
         self._station.plc.schedule(FaultSettings.checked(name, name=name, size=size, **table))
+        self._expected.add(name)
         return self
 
     def clear(self, name: str | None = None) -> Self:
@@ -147,18 +158,23 @@ class Run:
     def run(
         self, duration: float | None = None, progress: Callable[[float], None] | None = None
     ) -> Result:
-        """Runs until plant time `duration` (by default the bench's), then finishes.
+        """Runs until the whole run has lasted `duration` (by default the bench's), then finishes.
 
-        A bench that breaks gives a result whose outcome is `error`.
+        Raises `BenchError` if the bench broke; `finish` then gives what was recorded.
         """
-        self._scans.end = self.bench.duration if duration is None else duration
-        try:
-            if self.time < self._scans.end:
-                self._scan_until(lambda: False, progress)
-        except BenchError:
-            if self._result is None:
-                raise
-        return self.finish()
+        end = self.bench.duration if duration is None else duration
+        if self._clock.lockstep and end < self.time:
+            raise InputError(
+                f"the run has lasted {self.time:g} s, so it cannot end at {end:g} s; "
+                "advance() takes a time from now"
+            )
+        self._scans.end = end
+        if self.time < end:
+            self._scan_until(lambda: False, progress)
+        result = self.finish()
+        if result.error:
+            raise BenchError(result.error)
+        return result
 
     def score(self, node: str = "diagnoser") -> Score:
         """A node's scores for the run so far."""
@@ -211,6 +227,8 @@ class Run:
                 error = error or (str(failure) if failure else None)
                 recording = self._engine.close(self.time, self._clock.timing(), error)
             self._result = conclude(recording, self._report)
+            for name in sorted(self._expected - {fault["name"] for fault in self._result.faults}):
+                _log.warning("%s never started: the run ended before its time or condition", name)
         return self._result
 
 

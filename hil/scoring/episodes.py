@@ -76,7 +76,9 @@ def score_episode(episode: Episode, verdicts: Sequence[Verdict]) -> EpisodeScore
     given = [Verdict(episode.start, standing.alarm, standing.candidates), *verdicts[first:last]]
     final = given[-1]
     detected = next((verdict.time for verdict in given if verdict.alarm), None)
-    named = episode.answer in ("+".join(sorted(c.split("+"))) for c in final.candidates)
+    # Over a bad link, no more can be asked of a node than to say so.
+    right = {episode.answer} | ({LINK} & set(episode.answer.split("+")))
+    named = bool(right & {"+".join(sorted(c.split("+"))) for c in final.candidates})
     unnamed = LABELLED in episode.faults
     settled = max(
         (now.time for before, now in pairwise(given) if _gist(now) != _gist(before)),

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from difflib import get_close_matches
 
 import numpy as np
 
+from drivers.errors import unknown
 from hil.conditions import Condition
 from hil.config.bench import Limits
 from hil.recording.recording import Recording
@@ -86,6 +88,7 @@ class _Scorer:
         score.candidates, score.sizes = list(final.candidates), self._sizes(node, end)
         if self._start is None:
             return
+        score.note = score.note or self._misspelling(score.candidates)
         score.episodes = episodes = [self._episode(node, e) for e in self._episodes]
         stuck_on = self._is_false(replace(final, time=math.nextafter(end, 0)))
         score.correct = all(episode.correct for episode in episodes) and not stuck_on
@@ -99,6 +102,14 @@ class _Scorer:
         score.f1 = _ratio(2 * hit, 2 * hit + false + missed) if hit + missed else None
         score.false_alarm_rate = _ratio(false, false + quiet)
         score.missed_alarm_rate = _ratio(missed, missed + hit)
+
+    def _misspelling(self, candidates: list[str]) -> str | None:
+        columns = self._recording.columns
+        known = [name.removeprefix("fault.") for name in columns if name.startswith("fault.")]
+        for name in (name for candidate in candidates for name in candidate.split("+")):
+            if name not in (*known, LINK) and get_close_matches(name, known, cutoff=0.75):
+                return unknown("fault", name, known)
+        return None
 
     def _is_false(self, verdict: Verdict) -> bool:
         """Reporting a link that really is down is right, though nobody injected it."""

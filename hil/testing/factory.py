@@ -11,7 +11,7 @@ from typing import Self
 
 import pytest
 
-from drivers import Sample
+from drivers import InputError, Sample
 from hil.config.bench import Bench
 from hil.config.loading import find_bench, load_bench, shipped_benches
 from hil.nodes.node import Node
@@ -56,6 +56,8 @@ class BenchFactory:
         if `opcua` or `link` asks.
         """
         __tracebackhide__ = True
+        if isinstance(settings, str | Mapping):
+            raise InputError('settings is a list of "KEY=VALUE", such as ["period=0.5"]')
         seed = self._item.config.getoption("hil_seed") if seed is None else seed
         near = self._item.path.parent
         file = find_bench(str(bench), near if (near / bench).exists() else Path())
@@ -95,7 +97,12 @@ class BenchFactory:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        """A bench that broke unnoticed, as a paced one can, must not leave its test green."""
+        unnoticed = [run for run in self._runs if not run.finished]
         self._cleanup.close()
+        for run in unnoticed:
+            if error := run.finish().error:
+                pytest.fail(f"the bench broke: {error}", pytrace=False)
 
     def _command(self, seed: int) -> str:
         config = self._item.config

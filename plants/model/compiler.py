@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 import logging
 import math
+import re
 from collections import namedtuple
 from functools import cache
 from types import FunctionType
@@ -46,10 +47,17 @@ def _c_function(equations: Equations, x: Names, u: Names, p: Names, results: int
         logging.getLogger(__name__).warning(
             "%s runs as slow Python, because numba cannot compile it: %s",
             getattr(equations, "__name__", "the model"),
-            " ".join(str(error).splitlines()[1:2] or [str(error)]),
+            _reason(error),
         )
         return _interpret(equations, classes, results), None
     return compiled.ctypes, compiled
+
+
+def _reason(error: Exception) -> str:
+    """The cause and the place, out of numba's page of text."""
+    text = re.sub(r"\x1b\[\d+m|Failed in \w+ mode pipeline.*", "", str(error)).strip()
+    place = re.search(r'File "(.*?)", (line \d+)', text)
+    return text.partition("\n")[0][:200] + (f" ({place[1]}, {place[2]})" if place else "")
 
 
 def _compile(equations: Equations, classes: list[Any], results: int) -> Any:

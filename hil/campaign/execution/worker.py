@@ -14,7 +14,8 @@ from drivers import InputError
 from hil.campaign.execution.parcel import Parcel
 from hil.campaign.plan import Case
 from hil.config.bench import Bench
-from hil.runtime.child import Child, parent
+from hil.errors import BenchError
+from hil.runtime.child import Child, ending, parent
 from hil.user_code import describe
 from plants import ModelError
 
@@ -42,7 +43,7 @@ def run_case(parcel: Parcel, case: Case) -> Record:
     if reply is None:
         status = child.end(1)
         late = timer.finished.wait(0.1)
-        cause = f"took over {timeout:g} s" if late else f"died with status {status}"
+        cause = f"took over {timeout:g} s" if late else ending(status)
         reply = _broken(f"the run's process {cause}")
     timer.cancel()
     with _lock:
@@ -96,9 +97,7 @@ def _run(bench: Bench, link: str, case: Case, scratch: str) -> Record | InputErr
     except (InputError, ModelError) as error:
         return InputError(str(error))
     except Exception as error:
-        return _broken(describe(error))
-    if result.error:
-        return _broken(result.error)
+        return _broken(str(error) if isinstance(error, BenchError) else describe(error))
     nodes = {}
     for name, score in result.nodes.items():
         nodes[name] = {key: value for key, value in asdict(score).items() if key in _KEPT}

@@ -52,6 +52,9 @@ def campaign(
     changes = [word for setting in settings or () for word in ("--set", setting)]
     with signals_interrupt(), redirect_stdout(sys.stderr):
         loaded = options.bench_from(bench, settings, faults=fault, seed=seed, duration=duration)
+        if duration:
+            timed = loaded.campaign.model_copy(update={"onset": None, "after": None})
+            loaded = loaded.model_copy(update={"campaign": timed})
         cases = plan(loaded, seeds or loaded.campaign.seeds, loaded.faults if fault else None)
         if junit:
             require_writable(junit)

@@ -21,6 +21,7 @@ def run(
     """Run a plant or rig with its nodes and faults; score and report."""
     from hil.cli.output import progress
     from hil.cli.results import show_result
+    from hil.errors import BenchError
     from hil.runtime.run import Run
     from hil.runtime.signals import signals_interrupt
 
@@ -32,8 +33,9 @@ def run(
         with Run(loaded, link=link, speed=speed, out=out, modbus=modbus, opcua=opcua) as running:
             where = " and ".join(running.addresses.values()) or link
             print(f"{loaded.name}: soft PLC on {where}, recording to {running.folder}")
-            for late in (f for f in loaded.faults if f.onsets[0] >= loaded.duration):
-                print(f"The run ends before {late.name} starts; --duration sets its length.")
-            with suppress(KeyboardInterrupt), progress(loaded.name, loaded.duration) as show:
+            with (
+                suppress(KeyboardInterrupt, BenchError),
+                progress(loaded.name, loaded.duration) as show,
+            ):
                 running.run(progress=show)
     show_result(running.finish(), as_json)

@@ -12,6 +12,7 @@ from contextlib import suppress
 from drivers import InputError, Sample
 from hil.errors import BenchError
 from hil.plc.mailbox import ForeignOptions, read_verdict
+from hil.runtime.child import ending
 from hil.runtime.hosts.feed import Notice
 from hil.runtime.hosts.host import Host, hung
 from hil.runtime.station import Station
@@ -58,11 +59,14 @@ class ForeignHost(Host):
                 raise BenchError(failure)
 
     def failure(self) -> str | None:
-        done = self._plc.operator.read()[f"{self._name}.done"]
+        image = self._plc.operator.read()
+        done = image[f"{self._name}.done"]
         if done == self._offered:
             return None
+        if done > (scan := image["scan"]):
+            return f"node {self._name} wrote done = {done:.0f} at scan {scan:.0f}; write that scan"
         if self._process and (status := self._process.poll()) is not None:
-            return f"node {self._name} exited with status {status} after scan {done:.0f}"
+            return f"node {self._name} {ending(status)} after scan {done:.0f}"
         timeout = self._timeouts.node if done else self._timeouts.start
         if done != self._answered or time.monotonic() - self._waiting_since <= timeout:
             return None

@@ -14,7 +14,7 @@ from typing import Any
 from drivers import InputError, Link, Sample
 from hil.errors import BenchError
 from hil.nodes.node import Node
-from hil.runtime.child import Child
+from hil.runtime.child import Child, ending
 from hil.runtime.hosts import worker
 from hil.runtime.hosts.feed import Notice
 from hil.runtime.hosts.host import Host, hung
@@ -81,7 +81,7 @@ class PacedHost(Host):
         for message in child.replies:
             self._handle(message)
         status = child.end(patience=3)
-        self._handle(("failed", BenchError(f"node {self._job.name} died with status {status}")))
+        self._handle(("failed", BenchError(f"node {self._job.name} {ending(status)}")))
 
     def _handle(self, message: tuple[str, Any]) -> None:
         with self._news:

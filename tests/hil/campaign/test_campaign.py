@@ -84,7 +84,7 @@ def test_a_run_that_kills_its_process_costs_only_itself(cli, mine, monkeypatch):
     )
     broken = [run for run in finished.json["runs"] if run["error"]]
     assert finished.status == 3 and [run["name"] for run in broken] == ["bias_h3=3 #2"]
-    assert "died with status 5" in broken[0]["error"] and len(finished.json["runs"]) == 6
+    assert "exited with status 5" in broken[0]["error"] and len(finished.json["runs"]) == 6
 
 
 def test_resumed_or_on_a_cluster_that_loses_a_worker_the_results_are_the_same(

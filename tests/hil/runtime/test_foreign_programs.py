@@ -43,8 +43,8 @@ def test_the_example_is_scored_like_any_node_and_imports_nothing_of_ours(cli):
 )
 @pytest.mark.parametrize("speed", ["max", 20])
 def test_one_that_dies_or_hangs_breaks_the_bench(write_bench, tmp_path, action, message, speed):
-    result = foreign(write_bench, tmp_path, f"if scan >= 5: {action}", speed=speed).run(20)
-    assert result.outcome == "error" and message in result.error
+    with pytest.raises(hil.BenchError, match=message):
+        foreign(write_bench, tmp_path, f"if scan >= 5: {action}", speed=speed).run(20)
 
 
 def test_a_controller_acts_on_the_very_next_scan(write_bench, tmp_path):
@@ -54,8 +54,8 @@ def test_a_controller_acts_on_the_very_next_scan(write_bench, tmp_path):
 
 def test_it_cannot_read_the_instructor_channel(write_bench, tmp_path):
     peek = "import jump_detector; jump_detector.UNIT = 2; plc.read_inputs(0, 2)"
-    result = foreign(write_bench, tmp_path, peek, modbus="127.0.0.1:0").run(3)
-    assert result.outcome == "error" and "after scan 0" in result.error
+    with pytest.raises(hil.BenchError, match="after scan 0"):
+        foreign(write_bench, tmp_path, peek, modbus="127.0.0.1:0").run(3)
 
 
 def test_an_opc_ua_client_joins_too(bench, write_bench):

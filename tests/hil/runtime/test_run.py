@@ -41,6 +41,18 @@ def test_a_run_is_stepped_written_to_and_scored_as_it_goes(write_bench, tmp_path
         socket.create_connection((host, int(port)))
 
 
+def test_times_in_the_past_are_refused_and_a_fault_that_never_came_is_named(
+    write_bench, tmp_path, caplog
+):
+    with hil.Run(write_bench(), link="inproc", out=tmp_path / "r", report=False) as run:
+        run.advance(20).inject("leak1", 0.1, when="h1 > 55")
+        with pytest.raises(hil.InputError, match="has passed"):
+            run.inject("leak2", 0.1, at=5)
+        with pytest.raises(hil.InputError, match="cannot end at 10 s"):
+            run.run(10)
+    assert "leak1 never started" in caplog.text
+
+
 def test_a_node_is_told_nothing_of_the_truth(write_bench, tmp_path):
     class Curious(Watcher):
         def start(self, context):
@@ -107,9 +119,10 @@ def misbehaving(action):
 )
 def test_in_lockstep_a_broken_node_ends_the_run_at_once(write_bench, tmp_path, action, message):
     bench = write_bench(NODE + "[timeouts]\nnode = 0.3", misbehaving(action))
-    result = hil.Run(bench, link="inproc", out=tmp_path / "r", report=False).run(100)
-    assert result.outcome == "error" and message in result.error
-    assert len(rows(result.folder)) == 6
+    run = hil.Run(bench, link="inproc", out=tmp_path / "r", report=False)
+    with pytest.raises(hil.BenchError, match=message):
+        run.run(100)
+    assert run.finish().outcome == "error" and len(rows(run.folder)) == 6
 
 
 def test_paced_the_loop_outlives_nodes_that_crash_die_hang_or_dawdle(write_bench, tmp_path):
@@ -119,10 +132,10 @@ def test_paced_the_loop_outlives_nodes_that_crash_die_hang_or_dawdle(write_bench
     toml = "".join(f'[nodes.{name}]\ntype = "my.py:{name}"\n' for name in actions)
     watcher = Watcher()
     bench = write_bench(toml + "[timeouts]\nnode = 1.5", code)
-    result = hil.Run(bench, speed=50, nodes={"w": watcher}, out=tmp_path / "r", report=False).run(
-        100
-    )
-    assert result.outcome == "error" and ("crashed at" in result.error or "died" in result.error)
+    run = hil.Run(bench, speed=50, nodes={"w": watcher}, out=tmp_path / "r", report=False)
+    with pytest.raises(hil.BenchError, match=r"crashed at|exited with status 7"):
+        run.run(100)
+    result = run.finish()
     recorded = rows(result.folder)
     assert len(recorded) == 100 and float(recorded[-1]["h1"]) > 45
     assert watcher.samples[-1].time == 99 and result.timing["lateness_p50_ms"] > 0

@@ -20,7 +20,9 @@ def scored(tmp_path_factory):
     def score(faults, answers, limits=None, gap=(), **options):
         bench = Bench(recovery=10, nodes={"n": {"type": "x"}}, limits={"n": limits or {}})
         folder = tmp_path_factory.mktemp("run")
-        recorder = Recorder(folder, bench, {}, faults=["a", "b"], truths=["true.x"], **options)
+        recorder = Recorder(
+            folder, bench, {}, faults=["a", "b", "link_loss"], truths=["true.x"], **options
+        )
         on, answer = {}, QUIET
         for time in range(100):
             on, answer = faults.get(time, on), answers.get(time, answer)
@@ -89,6 +91,12 @@ def test_limits(scored, limits, answer, failure):
     result = scored({20: {"a": 1}}, {25: answer}, limits)
     assert result.outcome == ("fail" if failure else "pass")
     assert failure is None or failure in result.failures[0]
+
+
+def test_link_is_a_right_answer_whatever_else_is_on(scored):
+    both = {20: {"a": 1, "link_loss": 1}}
+    answers = ("link", "a+link", "a")
+    assert [scored(both, {21: says(x)}).score("n").correct for x in answers] == [True, True, False]
 
 
 def test_a_node_that_says_nothing_passes_no_limit(scored):
