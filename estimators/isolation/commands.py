@@ -38,7 +38,7 @@ class CommandHistory:
     ) -> list[Scan]:
         """The way from the last sample to this one: a single scan, unless the plant is discrete."""
         frame, held, doubt = self._frame, self.latest, self._doubt
-        periods = dt / frame.period
+        periods = min(dt / frame.period, LONGEST + 1)
         blind = self.lost or (periods > GAP and unseen != 0) or periods > LONGEST
         if unseen is None:
             unseen = max(round(periods) - 1, 0)

@@ -48,16 +48,7 @@ class Diagnoser:
         require_positive({"max_faults": max_faults})
         if trust not in get_args(Trust):
             raise EstimationError(f"trust must be one of {get_args(Trust)}, not {trust!r}")
-        known, loose = Uncertainty(uncertain, correlation), Uncertainty()
-        if trust == "untried":
-            known, loose = loose, Uncertainty(_usual_errors(plant) | known.sd)
-        elif trust == "simulated":
-            # Allowing for lags would add states to every filter, for the whole run.
-            lags = {f"lag_{u.name}" for u in plant.inputs}
-            known, loose = (
-                loose,
-                Uncertainty({n: sd for n, sd in known.sd.items() if n not in lags}),
-            )
+        known, loose = _uncertainties(plant, Uncertainty(uncertain, correlation), trust)
         self.plant, self.threshold, self.trust = plant, threshold, trust
         self._frame = frame = Frame(plant, period, threshold / THRESHOLD, known, loose)
         self._bank = Bank(frame, max_faults, trust)
@@ -90,7 +81,7 @@ class Diagnoser:
 
         `unseen` is how many times the commands may have changed since the last step; by default,
         once for each period that was skipped. `forced` names the actuators that an interlock holds
-        from now on. A time that is not later than the last is ignored.
+        from now on. A repeated time is ignored, and a clock that goes back counts as a gap.
         """
         if len(commands) != len(self.plant.inputs) or len(readings) != len(self._instruments):
             model = self._frame.model
@@ -98,10 +89,12 @@ class Diagnoser:
                 f"got {len(commands)} commands and {len(readings)} readings; expected "
                 f"({', '.join(model.input_names)}) and ({', '.join(model.output_names)})"
             )
-        if not self._time < time < math.inf:
+        if time == self._time or not math.isfinite(time):
             return self.verdict
         bank, dt = self._bank, time - self._time
         self._time = time
+        if dt < 0:
+            dt = math.inf
         usable = np.array([i.screen(y) for i, y in zip(self._instruments, readings, strict=False)])
         if bank.tracks:
             for scan in self._commands.scans(dt, commands, usable, unseen):
@@ -124,7 +117,8 @@ class Diagnoser:
         commands = np.array([u.nominal for u in self.plant.inputs], dtype=float)
         readings = model.observe(model.initial_state(), commands)
         bank.start(Scan(0.0, commands, np.zeros(commands.size), readings))
-        bank.branch(bank.watches, commands)
+        if bank.tracks:
+            bank.branch(bank.watches, commands)
 
     @property
     def residuals(self) -> list[float]:
@@ -148,9 +142,8 @@ class Diagnoser:
             return self._healthy
         if self._bank.count and not tracks:
             shortlist.clear()
-            return Verdict(
-                True, (UNKNOWN,), {}, self._ruled_out | {UNKNOWN: 1.0}, advice.NO_NUMBERS
-            )
+            baffled = self._ruled_out | {UNKNOWN: 1.0}
+            return Verdict(True, (UNKNOWN,), probabilities=baffled, note=advice.NO_NUMBERS)
         if tracks:
             shortlist.update(tracks)
             for instrument, name in zip(self._instruments, self._biases, strict=True):
@@ -199,7 +192,15 @@ class Diagnoser:
         return f"The data so far fit {names} alike. To separate them, {remedy}."
 
 
-def _usual_errors(plant: Plant) -> dict[str, float]:
-    """How far a rig that nobody has calibrated tends to be from its data sheet."""
-    errors = {f"gain_{u.name}": 0.03 for u in plant.inputs}
-    return errors | {f"bias_{y.name}": 3 * y.noise for y in plant.outputs if y.noise > 0}
+def _uncertainties(plant: Plant, given: Uncertainty, trust: Trust) -> tuple[Uncertainty, ...]:
+    """What every hypothesis allows for, and what only those of a wrong model do."""
+    if trust == "calibrated":
+        return given, Uncertainty()
+    if trust == "simulated":
+        # Allowing for lags would add states to every filter, for the whole run.
+        lags = {f"lag_{u.name}" for u in plant.inputs}
+        return Uncertainty(), Uncertainty({n: sd for n, sd in given.sd.items() if n not in lags})
+    # How far a rig that nobody has calibrated tends to be from its data sheet.
+    usual = {f"gain_{u.name}": 0.03 for u in plant.inputs}
+    usual |= {f"bias_{y.name}": 3 * y.noise for y in plant.outputs}
+    return Uncertainty(), Uncertainty(usual | given.sd)

@@ -169,8 +169,8 @@ class Bank:
         if len(self.tracks) == 1 and leader.healthy and _sound(leader):
             leader.weight = 0.0
             return
-        if self.count == TRIAL and not self.untried and not leader.explanation.loose:
-            self.tracks = [track for track in self.tracks if not track.explanation.loose]
+        if self.count >= TRIAL and not leader.explanation.loose:
+            self._trust_model()
         for track in self.tracks:
             if track.explanation.loose:
                 self._refund(track)
@@ -179,6 +179,16 @@ class Bank:
         ):
             self._simplify(leader)
         self._prune()
+
+    def _trust_model(self) -> None:
+        """Spends less on loose models once the model has fitted for a while."""
+        if not self.untried:
+            self.tracks = [track for track in self.tracks if not track.explanation.loose]
+        elif self.tracks[0].healthy:
+            floor = self.tracks[0].score - WATCHED_WITHIN - 2
+            for watch in self.watches[:]:
+                if watch.track.explanation.loose and watch.track.score < floor:
+                    self._unwatch(watch)
 
     def _refund(self, track: Track) -> None:
         """Gives back what a loose model has paid for its freedom."""
@@ -218,18 +228,17 @@ class Bank:
     def _assign_watches(self) -> None:
         """Watches the likeliest tracks. Others keep their watch until it is needed."""
         watched = [watch.track for watch in self.watches]
-        floor, loose = self.tracks[0].score - WATCHED_WITHIN, False
-        for rank, track in enumerate(self.tracks):
-            said = track.explanation
-            due = (rank < MAX_WATCHES - 2 and track.score > floor) or (said.loose and not loose)
-            loose |= said.loose
-            if due and not said.pushed and track not in watched:
+        floor = self.tracks[0].score - WATCHED_WITHIN
+        for track in self.tracks[: MAX_WATCHES - 2]:
+            if track.score > floor and not track.explanation.pushed and track not in watched:
                 self.watches.append(self._watch(track))
         while len(self.watches) > MAX_WATCHES:
             spare = [w for w in self.watches if not w.track.explanation.loose] or self.watches
-            last = min(spare, key=lambda watch: watch.track.score)
-            last.track.differentiate(everything=False)
-            self.watches.remove(last)
+            self._unwatch(min(spare, key=lambda watch: watch.track.score))
+
+    def _unwatch(self, watch: Watch) -> None:
+        watch.track.differentiate(everything=False)
+        self.watches.remove(watch)
 
     def _watch(self, track: Track) -> Watch:
         return Watch(track, branching.possible_changes(track, self.max_faults))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -19,6 +19,8 @@ from plants.model import Array
 
 # A change, or a pair of them, gets no filter if it is less likely than the best by this many nats.
 MARGIN, PAIR_MARGIN = 18.0, 11.0
+CURVATURE = 0.15
+"""The share by which a watch, being linear, may misjudge a fault that acts on the dynamics."""
 
 
 def possible_changes(track: Track, max_faults: int) -> list[Change]:
@@ -54,9 +56,10 @@ def successors(
     fits = [_Fit(seen, [(kind,) for kind in range(len(seen.changes))])]
     fits += [_Fit(seen, pairs)] if pairs else []
     best = max(lead, *(fit.odds.max() for fit in fits))
-    changed, found = [], []
+    changed: list[Belief] = []
+    found: list[Belief] = []
     for fit, margin in zip(fits, (MARGIN, PAIR_MARGIN), strict=False):
-        for group in np.flatnonzero(fit.odds > best - margin):
+        for group in np.flatnonzero(fit.odds > best - margin).tolist():
             child = fit.belief(group, parent, starting)
             changes = [seen.changes[kind] for kind in fit.groups[group]]
             found += _endings(parent, child, changes)
@@ -98,7 +101,7 @@ def simplifications(track: Track) -> Iterator[Belief]:
 class _Fit:
     """Groups of changes, each fitted at every onset. Arrays go by group, onset, then member."""
 
-    def __init__(self, seen: Watch, groups: list[tuple[int, ...]]) -> None:
+    def __init__(self, seen: Watch, groups: Sequence[tuple[int, ...]]) -> None:
         self.seen, self.groups = seen, np.array(groups)
         members = self.groups.shape[1]
         sums = seen.sums.reshape(3, -1, SLOTS)[:, self.groups].transpose(0, 1, 3, 2)
@@ -150,6 +153,8 @@ class _Fit:
         shift = share @ shifts
         within = np.tensordot(share, effect @ self.spread[group] @ effect.transpose(0, 2, 1), 1)
         between = (shifts - shift).T * share @ (shifts - shift)
+        if any(seen.track.frame.places[fault] < seen.track.frame.first_trim for fault in faults):
+            between += np.diag((CURVATURE * shift) ** 2)
         first = seen.first_slot
         early = said.early or bool(starting and first is not None and share[first] > 0.02)
         child = Belief(

@@ -45,7 +45,7 @@ class Uncertainty:
             )
         sd = np.array(list(self.sd.values()))
         # Rounding for a file may have left it a little short of positive definite.
-        return np.outer(sd, sd) * ((vectors * np.maximum(values, 1e-6)) @ vectors.T)
+        return np.asarray(np.outer(sd, sd) * ((vectors * np.maximum(values, 1e-6)) @ vectors.T))
 
 
 class Frame:
@@ -133,7 +133,7 @@ class Frame:
         for _ in range(20):
             visibility = np.maximum(visibility, np.linalg.norm(effect, axis=0))
             effect = effect @ transition
-        return 1 / visibility
+        return np.asarray(1 / visibility)
 
 
 def require_positive(values: Mapping[str, float]) -> None:

@@ -66,7 +66,8 @@ def test_a_track_is_a_kalman_filter(oven, record):
 
 
 @pytest.mark.parametrize("faults", [["offset_power"], ["bias_skin"], ["bias_skin", "offset_power"]])
-def test_a_watch_hands_over_the_filter_that_a_replay_would_give(oven, record, faults):
+def test_a_watch_hands_over_the_filter_that_a_replay_would_give(oven, record, faults, monkeypatch):
+    monkeypatch.setattr(branching, "CURVATURE", 0.0)
     plant = oven()
     data = record(plant, ROWS, {"bias_skin": (0.08, ONSET), "offset_power": (0.015, ONSET)})
     track = healthy_track(plant)

@@ -114,6 +114,12 @@ def test_spikes_and_stray_gaps_raise_nothing(oven, record):
     assert first_alarm(diagnose(oven(), (times, commands, readings))) is None
 
 
+def test_a_clock_that_starts_again_is_a_gap(oven, record):
+    before, after = record(oven(), 150), record(oven(), 150, {"bias_core": (1, 100)}, seed=1)
+    verdicts = diagnose(oven(), [np.concatenate(pair) for pair in zip(before, after, strict=True)])
+    assert 250 < first_alarm(verdicts) <= 253
+
+
 def test_a_coarse_quiet_sensor_is_not_stuck_but_a_noisy_one_is(oven, record):
     def run(noise):
         times, commands, readings = record(oven(noise=noise), 400)
