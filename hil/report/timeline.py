@@ -118,7 +118,10 @@ def _draw_panel(axes: Axes, panel: Panel, data: Block) -> None:
         axes.yaxis.set_major_formatter("{x:g}")
     axes.set_title(panel.title + "; set points dashed" * bool(panel.dashed), y=1)
     if labels != [panel.title]:
-        names = [label[:22] for label in labels[:MOST_LINES]]
+        names = [
+            label if len(label) <= 16 else f"{label[:7]}…{label[-8:]}"
+            for label in labels[:MOST_LINES]
+        ]
         axes.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1.06), labelspacing=0.25)
 
 
