@@ -1,4 +1,4 @@
-"""Scores of a forecast that a limit will be crossed, after Saxena et al. (2010)."""
+"""Scores of a forecast that a limit will be crossed."""
 
 from dataclasses import dataclass
 
