@@ -3,6 +3,7 @@
 import http.client
 import json
 import threading
+import time
 from contextlib import closing, contextmanager
 from functools import cache
 
@@ -26,8 +27,8 @@ def short(exercise, duration=200):
     return exercise.model_copy(update={"site": site})
 
 
-def run_to(shift, time):
-    while shift.time < time:
+def run_to(shift, end):
+    while shift.time < end:
         shift.step()
     return shift
 
@@ -52,6 +53,7 @@ class Caller:
         return response.status, json.loads(data) if is_json else data
 
     def __call__(self, path, body=None):
+        time.sleep(0.03)  # within the allowed rate, however eagerly a test polls
         status, answer = self.call(f"/api/{path}", body)
         assert status == 200, answer
         return answer

@@ -123,10 +123,15 @@ def test_the_instructor_ramps_a_fault_unseen_then_pauses_and_resets(stranger, in
     wait_for(lambda: plant()["time"] > 0)
 
 
-def test_a_hasty_trainee_is_slowed_and_nobody_else(stranger):
-    hasty, other = stranger.joined("Hasty"), stranger.joined("Other")
-    assert any(hasty.call("/nowhere")[0] == 429 for _ in range(5000))
-    assert other("trainee")["phase"] == "lobby"
+def test_a_hasty_trainee_is_slowed_and_nobody_else():
+    guards = Guards(None, Address("127.0.0.1", 8080), lambda key: True)
+
+    def refusal(key):
+        headers = [(b"host", b"localhost"), (b"authorization", b"Bearer " + key)]
+        return guards.refusal({"method": "GET", "path": "/api/trainee", "headers": headers})
+
+    assert next(filter(None, (refusal(b"hasty") for _ in range(5000))))[0] == 429
+    assert refusal(b"other") is None
 
 
 @pytest.mark.parametrize(
