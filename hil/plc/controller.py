@@ -19,13 +19,20 @@ class Loop:
         self._settings, self._low, self._high = settings, output.low, output.high
         # No output_limits: they would clamp the integral that a bumpless transfer needs.
         self._pid = PID(settings.kp, 0.0, settings.kd, sample_time=None, starting_output=start)
-        self._unlimited = start
+        self._unlimited = self._integral = start
 
     def to_manual(self) -> None:
         self._pid.auto_mode = False
 
+    def stand_still(self) -> None:
+        """Keeps the integral, but forgets the last reading, which would kick the derivative."""
+        if self._pid.auto_mode:
+            self._pid.auto_mode = False
+            self._pid.set_auto_mode(True, last_output=self._integral)
+
     def step(self, setpoint: float, reading: float, last: float, dt: float) -> float:
         if not math.isfinite(reading):
+            self.stand_still()
             return last
         pid, error = self._pid, setpoint - reading
         if not pid.auto_mode:
@@ -36,6 +43,7 @@ class Loop:
         pid.Ki = 0.0 if winding_up else self._settings.ki
         pid.setpoint = setpoint
         self._unlimited = float(pid(reading, dt=dt) or 0.0)
+        self._integral = pid.components[1]
         return min(max(self._unlimited, self._low), self._high)
 
 
@@ -94,6 +102,8 @@ class Controller:
             if name not in self._manual:
                 commands[name] = programme.at(time)
         for sensor, setpoint, output, loop in self._loops:
-            if output not in forced and output not in self._manual:
+            if output in forced:
+                loop.stand_still()
+            elif output not in self._manual:
                 wanted = self.setpoints[setpoint]
                 commands[output] = loop.step(wanted, readings[sensor], commands[output], dt)

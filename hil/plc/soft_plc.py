@@ -29,6 +29,8 @@ class Scan:
     tripped: tuple[str, ...] = ()
     outputs: Mapping[str, float] = field(default_factory=dict)
     """What the process was really given."""
+    unfaulted: Mapping[str, float] = field(default_factory=dict)
+    """What it really read, before any injection."""
 
 
 class Channel(Link):
@@ -116,7 +118,9 @@ class SoftPlc:
             self._image = image = self._compose(time, readings, forced, raw)
             outputs = self._outputs(image, faults, forced)
             truth = {name: raw.values[name] for name in self._truths}
-            self.last = scan = Scan(image, faults, truth, self._interlocks.latched, outputs)
+            self.last = scan = Scan(
+                image, faults, truth, self._interlocks.latched, outputs, raw.values
+            )
             self._switched = {}
         if outputs:
             self._process.write(outputs)

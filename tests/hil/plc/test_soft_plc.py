@@ -50,6 +50,16 @@ def test_going_back_to_auto_does_not_bump():
     assert plc.run(1)[0].image["q1"] == pytest.approx(10 + 0.2 * (35 - manual["h1"]), abs=0.05)
 
 
+def test_a_reading_that_comes_back_does_not_kick_the_derivative():
+    plc = Plc(*QUIET, "loops.h1.kd=100")
+    plc.run(2)
+    plc.instruct({"fault.dropout_h1": 1, "fault.offset_q1": -10})
+    held = plc.run(20)[-1].image["q1"]
+    plc.instruct({"fault.dropout_h1": 0})
+    image = plc.run(1)[0].image
+    assert image["q1"] == pytest.approx(held + 10.2 * (35 - image["h1"]), abs=0.01)
+
+
 def test_one_loop_can_be_in_manual_alone():
     plc = Plc()
     plc.station.plc.set_manual("q1", True)
