@@ -7,11 +7,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from drivers import Sample
+from drivers import Quality, Sample
 from estimators.isolation import Diagnoser, Trust
+from hil.nodes.diagnosis.link import LinkHealth
 from hil.nodes.node import Context, Diagnosis, Node
 
-LINK_NOTE = "The link is not delivering fresh values, so nothing can be said about the plant."
+LINK_NOTE = "The link is failing to deliver fresh values."
 
 
 class DiagnoserNode(Node):
@@ -25,6 +26,7 @@ class DiagnoserNode(Node):
     ) -> None:
         self._threshold, self._max_faults, self._correlation = threshold, max_faults, correlation
         self._scan: float | None = None
+        self._link = LinkHealth()
 
     def start(self, context: Context) -> None:
         plant = context.plant
@@ -45,32 +47,36 @@ class DiagnoserNode(Node):
         self._diagnoser.warm_up()
 
     def step(self, sample: Sample) -> Diagnosis:
-        diagnoser = self._diagnoser
-        if sample.flags and sample.stale:
-            diagnoser.interrupt()
-            return Diagnosis(
-                True,
-                ["link"],
-                probabilities=diagnoser.verdict.probabilities,
-                signals=self._report(),
-                note=LINK_NOTE,
-            )
-        scan, last = sample.values.get("scan"), self._scan
-        self._scan = scan
-        verdict = diagnoser.step(
-            sample.time,
-            [sample.good(name) for name in self._commands],
-            [sample.good(name) for name in self._readings],
-            unseen=int(scan - last) - 1 if scan and last is not None and scan > last else None,
-            forced=self._forced(sample) if sample.values.get("tripped") else (),
-        )
-        return Diagnosis(
+        stale = bool(sample.flags) and sample.stale
+        if not stale:
+            self._take(sample)
+        elif any(sample.quality(name) != Quality.STALE for name in self._commands):
+            # The controller is heard but the plant is not, so these commands may not reach it.
+            self._diagnoser.interrupt()
+        verdict = self._diagnoser.verdict
+        answer = Diagnosis(
             verdict.alarm,
             verdict.candidates,
             sizes=verdict.sizes,
             probabilities=verdict.probabilities,
             signals=self._report(),
             note=verdict.note,
+        )
+        if self._link.is_bad(sample.time, stale):
+            named = [c.split("+") for c in verdict.candidates if c != "unknown"] or [[]]
+            answer.candidates = ["+".join(sorted([*faults, "link"])) for faults in named]
+            answer.alarm, answer.note = True, f"{LINK_NOTE} {verdict.note}".rstrip()
+        return answer
+
+    def _take(self, sample: Sample) -> None:
+        scan, last = sample.values.get("scan"), self._scan
+        self._scan = scan
+        self._diagnoser.step(
+            sample.time,
+            [sample.good(name) for name in self._commands],
+            [sample.good(name) for name in self._readings],
+            unseen=int(scan - last) - 1 if scan and last is not None and scan > last else None,
+            forced=self._forced(sample) if sample.values.get("tripped") else (),
         )
 
     def _forced(self, sample: Sample) -> list[str]:

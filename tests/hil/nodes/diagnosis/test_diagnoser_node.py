@@ -1,10 +1,11 @@
 """The diagnoser on the shipped benches, in closed loop."""
 
 import math
+import random
 
 import pytest
 
-from drivers import InputError, Sample
+from drivers import InputError, Quality, Sample
 from hil.config.faults import parse_faults
 from hil.config.loading import load_bench
 from hil.nodes.runner import NodeRunner
@@ -160,6 +161,32 @@ def test_a_stale_link_is_reported_and_what_happened_meanwhile_is_no_fault():
     assert ever_named({time: run[time] for time in range(500)}) == {"link"}
     assert run[289].alarm and not run[290].alarm
     assert final(run).candidates == ("bias_h3",)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3])
+def test_a_lossy_link_is_reported_steadily_and_the_plant_is_still_diagnosed(share):
+    def lossy(samples):
+        lost = random.Random(1)
+        for k in range(100, 500):
+            if lost.random() < share:
+                samples[k] = samples[k - 1].aged(samples[k].time)
+        return samples
+
+    run = answers("plug13=0.2@300", until=600, link=lossy)
+    assert {tuple(run[time].candidates) for time in range(150, 300)} == {("link",)}
+    assert {tuple(run[time].candidates) for time in range(350, 500)} == {("link+plug13",)}
+    assert run[551].candidates == ("plug13",)
+
+
+def test_commands_that_may_not_have_reached_the_rig_are_no_fault():
+    def unplugged(samples):
+        levels = dict.fromkeys(["h1", "h2", "h3"], Quality.STALE)
+        for k in range(200, 203):
+            samples[k] = Sample(samples[k].time, samples[199].values, levels)
+        return samples
+
+    run = answers("offset_q1=-100@200..203", "offset_q2=-100@200..203", until=300, link=unplugged)
+    assert ever_named(run) == {"link"}
 
 
 def test_a_log_with_missing_rows_and_no_scan_counter_raises_nothing():
