@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hil.randomness import stream
 from hil.training.exercises.schema import FieldCheck, answer_for
 from hil.training.panel.layout import finite
-from hil.training.panel.panel import Panel
+from hil.training.panel.panel import Panel, true_value
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def carry_out(name: str, check: FieldCheck, panel: Panel) -> Finding:
         return Finding(name, check.label, time, " ".join(found) or check.otherwise)
 
     if tag := station.tags.operator.get(reads):
-        true = scan.outputs[reads] if tag.role == "actuator" else scan.truth[f"true.{reads}"]
+        true = true_value(scan, reads)
         unit, showed = tag.unit, finite(panel.seen.values[reads])
     else:
         assert station.plant, "a site's bench is a simulation"

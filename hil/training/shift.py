@@ -15,7 +15,7 @@ from hil.config.section import Section
 from hil.runtime.station import Station
 from hil.training.exercises.schema import NOTHING, Draw, Exercise
 from hil.training.field_checks import Finding, carry_out
-from hil.training.panel.panel import Panel
+from hil.training.panel.panel import Panel, true_value
 
 MAX_ACTIONS = 10_000
 
@@ -92,7 +92,7 @@ class Shift:
                 name, self._check_ends = self.checks[-1], None
                 self.findings.append(carry_out(name, self.site.checks[name], self.panel))
             for name, (low, high) in self.site.limits.items():
-                if not low <= scan.truth.get(f"true.{name}", low) <= high:
+                if name not in scan.outputs and not low <= true_value(scan, name) <= high:
                     self.seconds_outside += self.bench.period
                     break
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
+import pytest
 
 from drivers.serial_port import Pty
 from hil.config.loading import load_bench
@@ -56,6 +57,12 @@ def test_a_rig_is_controlled_past_a_hung_diagnoser_and_left_safe(tmp_path):
         call("instructor/mode", {"output": "q1", "manual": True})
         call("instructor/write", {"values": {"q1": 40}})
         wait_for(lambda: rig.board.duties[0] == 102)
+
+        call("instructor/fault", {"name": "bias_h3", "size": 5})
+        wait_for(lambda: call("instructor/plant")["faults"][0]["now"])
+        view = call("instructor/plant")
+        assert view["rows"][-1][3] - view["truth"]["rows"][-1][3] == pytest.approx(5, abs=1e-3)
+        call("instructor/fault", {"name": "bias_h3", "size": 0})
 
         call("instructor/fault", {"name": "plug13", "size": 0.3})
         request = wait_for(lambda: call("instructor/plant")["by_hand"])

@@ -1,3 +1,4 @@
+import gc
 import logging
 from contextlib import suppress
 from pathlib import Path
@@ -54,6 +55,7 @@ def console(
         signals_interrupt(),
         Console(loaded, library, address, out, speed=pace, seed=seed, seats=seats) as running,
     ):
+        gc.freeze()  # or each full collection would walk all of numba, and hold up the scans
         if not address.is_loopback:
             logging.getLogger(__name__).warning(
                 f"Whoever reaches {running.address} can join as a trainee and watch {loaded.name}. "

@@ -31,7 +31,6 @@ def check_site(site: Site) -> None:
             _require("tag", name, [*sensors, *tags.driven])
     answers = {answer_for(name) for name in tags.faults}
     readable = [*sensors, *tags.driven, *(p.name for p in plant.parameters)]
-    readable = [n for n in readable if n not in sensors or f"true.{n}" in tags.truths]
     for name, check in site.checks.items():
         with at("checks", name):
             if check.reads is not None:

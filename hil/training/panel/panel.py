@@ -37,8 +37,7 @@ class Panel:
         flows, self._flows = calculated_flows(station.plant, self._shown)
         self._tags = [*self._shown, *(f"{s.name}_sp" for s in self.signals if s.output)]
         self.columns = ["time", *self._tags, *flows]
-        self._true_states = [n for n in self._shown if f"true.{n}" in station.tags.truths]
-        self.true_columns = ["time", *self._true_states, *station.tags.driven]
+        self.true_columns = ["time", *self._shown]
         self.rows: deque[Row] = deque(maxlen=ROWS)
         self.true_rows: deque[Row] = deque(maxlen=ROWS)
         self.seen = plc.operator.read()
@@ -118,11 +117,17 @@ class Panel:
     def _record(self, scan: Scan) -> None:
         time = round(scan.image.time, 3)
         good = {name: self.seen.good(name) for name in self._tags}
-        true = [scan.truth[f"true.{name}"] for name in self._true_states]
-        true += [scan.outputs[name] for name in self.station.tags.driven]
+        true = [true_value(scan, name) for name in self._shown]
         self.rows.append((time, *map(finite, (*good.values(), *self._flows(good)))))
         self.true_rows.append((time, *map(finite, true)))
         self._recorded += 1
+
+
+def true_value(scan: Scan, tag: str) -> float:
+    """What an actuator was given, or a sensor's state; with no state, its uninjected reading."""
+    if tag in scan.outputs:
+        return scan.outputs[tag]
+    return scan.truth.get(f"true.{tag}", scan.unfaulted[tag])
 
 
 def _last(rows: deque[Row], count: int) -> list[Row]:

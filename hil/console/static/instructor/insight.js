@@ -5,6 +5,8 @@ import { brief, clock, number } from "../lib/format.js";
 import { card, quiet, table } from "../lib/widgets.js";
 import { rowOf } from "../operating/history.js";
 
+const ON_A_RIG = "On real hardware, true means what was read or written on the wire.";
+
 export function diagnoserCard() {
   const [state, body] = [
     html("span", { class: "chip", role: "status" }),
@@ -50,10 +52,10 @@ function verdict({ error, candidates, probabilities, sizes, note, steps }) {
   ];
 }
 
-export function truthCard() {
+export function truthCard(simulated) {
   const body = html("div");
   return {
-    element: card("True and measured", "truths", body),
+    element: card("True and measured", "truths", [body, !simulated && quiet(ON_A_RIG)]),
     update({ values }, { truth, signals }) {
       const rows = Object.entries(rowOf(truth))
         .slice(1)

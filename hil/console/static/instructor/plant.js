@@ -12,7 +12,7 @@ import { diagnoserCard, truthCard } from "./insight.js";
 export function showPlant(first, api, tabs) {
   const { name, simulated } = first.bench;
   const trouble = html("div", { class: "banner trip", role: "alert" });
-  const cards = [faultsCard(first.catalogue, api), diagnoserCard(), truthCard()];
+  const cards = [faultsCard(first.catalogue, api), diagnoserCard(), truthCard(simulated)];
   const side = [trouble, cards.map((card) => card.element)];
   const operating = new OperatingView(first, (to, body) => api.act(`instructor/${to}`, body), side);
 
