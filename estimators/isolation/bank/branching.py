@@ -19,8 +19,10 @@ from plants.model import Array
 
 # A change, or a pair of them, gets no filter if it is less likely than the best by this many nats.
 MARGIN, PAIR_MARGIN = 18.0, 11.0
+OCTAVE_MARGIN = 6.0
+"""Likewise for the onsets of a likely change. An unlikely one keeps only its best."""
 CURVATURE = 0.15
-"""The share by which a watch, being linear, may misjudge a fault that acts on the dynamics."""
+"""The largest share by which a watch, being linear, is taken to misjudge a change."""
 
 
 def possible_changes(track: Track, max_faults: int) -> list[Change]:
@@ -59,8 +61,8 @@ def successors(
     changed: list[Belief] = []
     found: list[Belief] = []
     for fit, margin in zip(fits, (MARGIN, PAIR_MARGIN), strict=False):
-        for group in np.flatnonzero(fit.odds > best - margin).tolist():
-            child = fit.belief(group, parent, starting)
+        for group, onsets in fit.plausible(best - margin, best - PAIR_MARGIN):
+            child = fit.belief(group, onsets, parent, starting)
             changes = [seen.changes[kind] for kind in fit.groups[group]]
             found += _endings(parent, child, changes)
             altered = sum(change.fault in parent.explanation.faults for change in changes)
@@ -133,8 +135,22 @@ class _Fit:
         self.by_onset = np.nan_to_num(by_onset - handicap - cost[:, None], nan=-1e300)
         self.odds = np.logaddexp.reduce(self.by_onset, axis=1)
 
-    def belief(self, group: int, parent: Belief, starting: bool) -> Belief:
-        """One Gaussian with the moments of the mixture over onsets."""
+    def plausible(self, floor: float, likely_above: float) -> Iterator[tuple[int, Array]]:
+        """Groups with odds above `floor`, each with the log odds of the onsets to merge.
+
+        An older onset means a smaller size. One Gaussian over all ages would reach down to sizes
+        that no onset supports, so onsets are merged only within an octave of age.
+        """
+        octaves = np.log2(np.maximum(self.seen.slots[watch.SAMPLES], 1.0)).astype(int)
+        for group in np.flatnonzero(self.odds > floor).tolist():
+            onsets = self.by_onset[group]
+            likely = self.groups.shape[1] == 1 and self.odds[group] > likely_above
+            kept = onsets > onsets.max() - (OCTAVE_MARGIN if likely else 1.0)
+            for octave in np.unique(octaves[kept]):
+                yield group, np.where(octaves == octave, onsets, -math.inf)
+
+    def belief(self, group: int, onsets: Array, parent: Belief, starting: bool) -> Belief:
+        """One Gaussian with the moments of a mixture over onsets."""
         seen, kinds, said = self.seen, self.groups[group], parent.explanation
         changes = [seen.changes[kind] for kind in kinds]
         faults = {change.fault for change in changes}
@@ -148,18 +164,18 @@ class _Fit:
             effect[:, wider.names.index(change.fault), member] += grown
             if change.drifts:
                 effect[:, wider.names.index(rate_of(change.fault)), member] += 1.0
-        share = np.exp(self.by_onset[group] - self.odds[group])
+        odds = np.logaddexp.reduce(onsets)
+        share = np.exp(onsets - odds)
         shifts = np.einsum("sna,sa->sn", effect, self.sizes[group])
         shift = share @ shifts
         within = np.tensordot(share, effect @ self.spread[group] @ effect.transpose(0, 2, 1), 1)
         between = (shifts - shift).T * share @ (shifts - shift)
-        if any(seen.track.frame.places[fault] < seen.track.frame.first_trim for fault in faults):
-            between += np.diag((CURVATURE * shift) ** 2)
+        between += np.diag((_curvature(seen.track, shift) * shift) ** 2)
         first = seen.first_slot
         early = said.early or bool(starting and first is not None and share[first] > 0.02)
         child = Belief(
             replace(said, faults=said.faults | faults, ramps=said.ramps | ramps, early=early),
-            parent.weight + self.odds[group],
+            parent.weight + odds,
             wider.names,
             wider.mean + shift,
             wider.covariance + within + between,
@@ -171,6 +187,13 @@ class _Fit:
             if change.sign and variance > 0:
                 counted += log_below(change.sign * mean / math.sqrt(variance))
         return child.meaning(child.explanation, counted)
+
+
+def _curvature(track: Track, shift: Array) -> float:
+    """The share by which a linear estimate may be off, from how far it moves the states."""
+    frame, own = track.frame, len(track.frame.plant.states)
+    scale = np.minimum(frame.state_reach[:own], abs(track.state[:own]) + 10 * frame.resolution)
+    return min(float(np.max(abs(shift[:own]) / scale)), CURVATURE)
 
 
 def _endings(parent: Belief, child: Belief, changes: list[Change]) -> Iterator[Belief]:
