@@ -48,6 +48,12 @@ def number_in(variant: ua.Variant | None) -> float | None:
     return float(value) if isinstance(value, int | float) else None
 
 
+def span_of(tag: Tag) -> float | None:
+    """The width of its `EURange`; None if it has none."""
+    span = tag.high - tag.low
+    return span if tag.type != "bool" and math.isfinite(span) else None
+
+
 class Folder:
     """Reads come straight from the link. asyncua's own copy is kept only for subscribers."""
 
@@ -98,7 +104,9 @@ class Folder:
         if item.IndexRange or (item.Value.StatusCode and not item.Value.StatusCode.is_good()):
             return Codes.BadWriteNotSupported
         value = number_in(item.Value.Value)
-        return Codes.BadTypeMismatch if value is None else self.set({tag.name: value})
+        if value is None or (isinstance(item.Value.Value.Value, bool) and tag.type != "bool"):
+            return Codes.BadTypeMismatch
+        return self.set({tag.name: value})
 
     def set(self, values: dict[str, float]) -> int:
         try:
@@ -123,7 +131,7 @@ def _variant(tag: Tag, value: float) -> ua.Variant:
 
 
 async def _add_variable(folder: Node, node_id: ua.NodeId, tag: Tag) -> None:
-    has_range = tag.type != "bool" and math.isfinite(tag.high - tag.low)
+    has_range = span_of(tag) is not None
     access = ua.AccessLevel.CurrentRead.mask | tag.writable * ua.AccessLevel.CurrentWrite.mask
     item = ua.AddNodesItem(
         ParentNodeId=folder.nodeid,

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import asyncio
-import gc
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,11 +16,12 @@ from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
 from drivers.address import Address
 from drivers.background import BackgroundLoop
 from drivers.link import Link
+from drivers.opcua import heap
 from drivers.opcua.access import Login
 from drivers.opcua.certificates import Identity, application_uri
 from drivers.opcua.folders import Folder, add_object
 from drivers.opcua.methods import add_fault_methods, add_reset_method
-from drivers.opcua.sessions import Core, Logins
+from drivers.opcua.sessions import MAX_SUBSCRIPTIONS, Core, Logins
 
 _MAX_CHUNK = 65535
 _MAX_CHUNKS = 4
@@ -51,15 +51,14 @@ class OpcUaServer:
         address = address.resolved()
         self._core = Core(Logins(security.logins, None) if security else Logins((), "instructor"))
         self._core.max_connections = max_clients
-        self._core.max_subscriptions = 8 * max_clients
+        self._core.max_subscriptions = MAX_SUBSCRIPTIONS * max_clients
         self._server = _Server(self._core, address)
         self._refresh_due = False
         self._background = BackgroundLoop("opcua")
         try:
             self.address = self._background.run(self._start(operator, instructor, security))
         except BaseException as error:
-            self._background.close()
-            gc.unfreeze()
+            self._discard()
             raise address.cannot_listen(error) if isinstance(error, OSError) else error from None
         self._folders = [folder for folder in (self._core.plant, self._core.instructor) if folder]
 
@@ -75,8 +74,12 @@ class OpcUaServer:
     def close(self) -> None:
         if not self._background.loop.is_closed():
             self._background.run(self._server.stop())
-            self._background.close()
-            gc.unfreeze()
+            self._discard()
+
+    def _discard(self) -> None:
+        self._background.close()
+        self._core.aspace.clear()  # Frees it now, even if another server keeps the heap frozen.
+        heap.release(self)
 
     def _refresh_soon(self) -> None:
         self._refresh_due = False
@@ -88,7 +91,7 @@ class OpcUaServer:
         self, operator: Link, instructor: Link | None, security: Security | None
     ) -> Address:
         server, core = self._server, self._core
-        with _uncollected():
+        with heap.frozen_for(self):
             await server.init()
         await server.set_application_uri(application_uri("server"))
         await server.register_namespace("urn:hilbench:tags")
@@ -108,23 +111,6 @@ class OpcUaServer:
             server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
             server.set_identity_tokens([ua.AnonymousIdentityToken])
         return await server.listen()
-
-
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """Keeps what is built meanwhile out of garbage collection, until the server is closed.
-
-    Walking the standard address space more than doubles start-up, and would later hold up a
-    scan for a fifth of a second.
-    """
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-        gc.freeze()
-    finally:
-        if was_on:
-            gc.enable()
 
 
 class _Server(Server):

@@ -20,8 +20,13 @@ from asyncua.server.user_managers import UserManager
 
 from drivers.link import Sample
 from drivers.opcua.access import Login, Role
-from drivers.opcua.folders import Codes, Folder, own_id
+from drivers.opcua.folders import Codes, Folder, own_id, span_of
+from drivers.opcua.monitoring import MonitoredItems
 
+MAX_SUBSCRIPTIONS = 16
+MAX_MONITORED_ITEMS = 1000
+"""Both are for each session, so that one client cannot use up the others' share."""
+_MAX_QUEUED_VALUES = 100
 _MIN_PUBLISHING_MS = 10.0
 
 
@@ -59,6 +64,7 @@ class Core(InternalServer):
     def __init__(self, logins: Logins) -> None:
         super().__init__(logins)
         self.allow_remote_admin = False
+        self.max_monitored_item_queue_size = _MAX_QUEUED_VALUES
 
     def create_session(
         self, name: str, user: User | None = None, external: bool = False
@@ -72,6 +78,10 @@ class Core(InternalServer):
         if node_id in self.plant.tags:
             return self.plant
         return self.instructor if self.instructor and node_id in self.instructor.tags else None
+
+    def span_of(self, node_id: ua.NodeId) -> float | None:
+        folder = self.folder_of(node_id)
+        return span_of(folder.tags[node_id]) if folder else None
 
 
 class _Session(InternalSession):
@@ -121,21 +131,26 @@ class _Session(InternalSession):
         callback: Callable[..., Any],
         request_callback: Callable[..., Any] | None = None,
     ) -> ua.CreateSubscriptionResult:
+        if len(self._monitored()) >= MAX_SUBSCRIPTIONS:
+            raise ServiceError(Codes.BadTooManySubscriptions)
         if not params.RequestedPublishingInterval >= _MIN_PUBLISHING_MS:
             params.RequestedPublishingInterval = _MIN_PUBLISHING_MS
-        return await super().create_subscription(params, callback, request_callback)
+        result = await super().create_subscription(params, callback, request_callback)
+        subscription = self.subscription_service.subscriptions[result.SubscriptionId]
+        subscription.monitored_item_srv = MonitoredItems(subscription, self.iserver.span_of)
+        return result
 
     async def create_monitored_items(
         self, params: ua.CreateMonitoredItemsParameters
     ) -> list[ua.MonitoredItemCreateResult]:
         self._require_own(params.SubscriptionId)
-        results = []
+        monitored, results = self._monitored(), []
         for item in params.ItemsToCreate:
             folder = self.iserver.folder_of(item.ItemToMonitor.NodeId)
             if self._is_hidden(folder):
-                results.append(
-                    ua.MonitoredItemCreateResult(ua.StatusCode(Codes.BadUserAccessDenied))
-                )
+                results.append(_refused_item(Codes.BadUserAccessDenied))
+            elif sum(items.count for items in monitored) >= MAX_MONITORED_ITEMS:
+                results.append(_refused_item(Codes.BadTooManyMonitoredItems))
             else:
                 if folder:
                     folder.subscribed_to = True
@@ -194,8 +209,17 @@ class _Session(InternalSession):
         is_instructors = folder is not None and folder is self.iserver.instructor
         return is_instructors and self.user.name != "instructor"
 
+    def _monitored(self) -> list[MonitoredItems]:
+        """The items of each of this session's subscriptions."""
+        everyones = self.subscription_service.subscriptions.values()
+        return [each.monitored_item_srv for each in everyones if each.session_id == self.session_id]
+
     def _require_own(self, *subscription_ids: int) -> None:
         for subscription_id in subscription_ids:
             subscription = self.subscription_service.subscriptions.get(subscription_id)
             if subscription and subscription.session_id != self.session_id:
                 raise ServiceError(Codes.BadSubscriptionIdInvalid)
+
+
+def _refused_item(code: int) -> ua.MonitoredItemCreateResult:
+    return ua.MonitoredItemCreateResult(ua.StatusCode(code))

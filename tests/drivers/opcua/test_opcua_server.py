@@ -1,21 +1,25 @@
 """The server as a stock asyncua client finds it."""
 
 import asyncio
+import gc
 import math
 import socket
 import stat
+import sys
 from contextlib import ExitStack, asynccontextmanager, closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+from asyncua.server.address_space import NodeData
 
 from drivers import InputError, Quality
 from drivers.address import Address
 from drivers.opcua.access import Login
 from drivers.opcua.certificates import application_uri, load_identity
 from drivers.opcua.server import OpcUaServer, Security
+from drivers.opcua.sessions import MAX_MONITORED_ITEMS, MAX_SUBSCRIPTIONS
 from tests.drivers.link_fixtures import INSTRUCTOR_TAGS, MemoryLink, is_hung_up_on
 
 pytestmark = pytest.mark.asyncio
@@ -115,6 +119,52 @@ async def test_a_subscriber_hears_of_each_scan(server, log_in):
             assert await asyncio.wait_for(changes.get(), 20) == level
 
 
+@pytest.mark.parametrize(
+    ("size", "kind"), [(1.0, ua.DeadbandType.Absolute), (100 / 62, ua.DeadbandType.Percent)]
+)
+async def test_a_deadband_passes_a_slow_rise_and_a_failure(server, log_in, size, kind):
+    async with log_in("observer") as client:
+        changes, h1 = Changes(), node(client, "h1")
+        subscription = await client.create_subscription(10, changes)
+        await subscription.deadband_monitor(h1, size, kind)
+        for level in (0.375, 0.75, 1.125, 1.5, 1.875, 2.25, math.nan, 2.25):
+            OPERATOR.show({"h1": Quality.BAD} if math.isnan(level) else {}, h1=level)
+            server.publish()
+            await client.read_attributes([h1])  # The server has now seen this scan.
+        heard = [await asyncio.wait_for(changes.get(), 20) for _ in range(5)]
+        assert heard == [0, 1.125, 2.25, None, 2.25]
+        with pytest.raises(ua.uaerrors.BadDeadbandFilterInvalid):
+            await subscription.deadband_monitor(node(client, "auto"), 5, ua.DeadbandType.Percent)
+
+
+async def test_a_client_cannot_use_up_the_others_subscriptions(log_in):
+    async with log_in("observer") as client, log_in("observer") as other:
+        first, *_, last = [
+            await client.create_subscription(1000, Changes()) for _ in range(MAX_SUBSCRIPTIONS)
+        ]
+        with pytest.raises(ua.uaerrors.BadTooManySubscriptions):
+            await client.create_subscription(1000, Changes())
+        h1 = node(client, "h1")
+        handles = await first.subscribe_data_change([h1] * MAX_MONITORED_ITEMS)
+        with pytest.raises(ua.uaerrors.BadTooManyMonitoredItems):
+            await last.subscribe_data_change(h1)
+        theirs = await other.create_subscription(1000, Changes())
+        await theirs.subscribe_data_change(node(other, "h1"))
+        await first.unsubscribe(handles[0])
+        await last.subscribe_data_change(h1)
+
+
+async def test_closing_a_server_frees_it_and_leaves_another_frozen(server):
+    def nodes_alive():
+        return sys.getrefcount(NodeData)  # Each instance refers to its class.
+
+    before = nodes_alive()
+    with closing(OpcUaServer(MemoryLink(), None, Address("127.0.0.1", 0), None, 1)):
+        assert nodes_alive() > before + 1000
+    assert nodes_alive() < before + 10
+    assert gc.get_freeze_count() > 0
+
+
 async def test_each_write_of_a_request_gets_its_own_status(log_in):
     writes = [
         ("h1_sp", 30.0, "Good"),
@@ -122,6 +172,7 @@ async def test_each_write_of_a_request_gets_its_own_status(log_in):
         ("h1_sp", 63.0, "BadOutOfRange"),
         ("h1_sp", math.nan, "BadOutOfRange"),
         ("h1_sp", "40", "BadTypeMismatch"),
+        ("h1_sp", True, "BadTypeMismatch"),
         ("h1_sp", [1.0, 2.0], "BadTypeMismatch"),
         ("h1", 5.0, "BadNotWritable"),
         ("hil/h1/EURange", 5.0, "BadNotWritable"),
