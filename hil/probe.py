@@ -36,8 +36,9 @@ class Watch:
 
     def note(self, sample: Sample | None, reading: Reading) -> None:
         self.reading = reading
-        if sample:
-            self.value, self.quality = sample[self.tag.name], sample.quality(self.tag.name)
+        if sample:  # The reading keeps a number that the link has rejected as wild.
+            self.value = sample[self.tag.name] if reading.value is None else reading.value
+            self.quality = sample.quality(self.tag.name)
         elif reading.value is not None:
             self.value = reading.value
             self.quality = Quality.BAD if math.isnan(self.value) else Quality.GOOD
@@ -63,7 +64,7 @@ class Watch:
                 f"its bytes look swapped: {best} gives {others[best]:.6g} {tag.unit}".rstrip()
                 + " (an address that is one off can look the same)"
             )
-        if self.quality == Quality.BAD:
+        if math.isnan(self.value):
             return "the instrument has failed; check its wiring and power"
         if self._could_be(self.value):
             return "some of its readings were bad or out of range"

@@ -91,8 +91,8 @@ class MappedDevice(Link):
         for name, data in self._data.items():
             point = self._map.points[name]
             values[name] = point.scale.to_value(point.decode(data))
-            if math.isnan(values[name]):
-                flags[name] = Quality.BAD
+            if not _is_a_reading(self.tags[name], values[name]):
+                flags[name], values[name] = Quality.BAD, math.nan
         return Sample(time.monotonic() - self._opened, values, flags)
 
     def write(self, values: Mapping[str, float]) -> None:
@@ -191,6 +191,12 @@ class MappedDevice(Link):
 _ADDRESS_ADVICE = (
     "; check the table, and mind that `address` counts from 0 where many manuals count from 1"
 )
+
+
+def _is_a_reading(tag: Tag, value: float) -> bool:
+    """Modbus has no quality: a failure shows as a code such as 32767, and a wrong map as junk."""
+    span = tag.high - tag.low if tag.role == "sensor" else math.inf
+    return math.isfinite(value) and tag.low - span <= value <= tag.high + span
 
 
 def _with_bit(point: Point, data: bytes, register: bytes) -> bytes:

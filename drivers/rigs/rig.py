@@ -158,6 +158,8 @@ class Rig(Link):
         now = time.monotonic()
         if not failed:
             self._failing_since.pop(activity, None)
+        elif not self._failing_since:
+            self._wire.heard = b""  # What it said while it was well would only mislead.
         return failed and now - self._failing_since.setdefault(activity, now) >= PATIENCE
 
     def _trouble(self, problem: str) -> str:

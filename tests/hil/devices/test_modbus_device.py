@@ -43,6 +43,19 @@ def on_bus(bus, timeout=20):
     return connect("modbus-rtu-bus.toml", f"device.port={bus.path}", f"device.timeout={timeout}")
 
 
+@pytest.mark.parametrize(
+    ("level", "quality"),
+    [(-3, "GOOD"), (100, "GOOD"), (-9999, "BAD"), (2.7e23, "BAD"), (math.inf, "BAD")],
+)
+def test_a_wild_number_is_a_bad_reading(bus, level, quality):
+    bus.units[1] = dict(enumerate(low_word_first(level)))
+    h = holding(0, type="float32", order="CDAB", low=0, high=62)
+    with device(port=bus.path, baud=115200, map={"h": h}).connect(None) as link:
+        sample = link.read()
+    assert sample.quality("h").name == quality
+    assert sample["h"] == pytest.approx(level if quality == "GOOD" else math.nan, nan_ok=True)
+
+
 @pytest.mark.parametrize(("counts", "h3"), [(13824, 31.0), (0x8000, math.nan)])
 def test_the_tcp_example_reads_a_stock_plc_and_never_writes(counts, h3):
     inputs = [*low_word_first(40.25), *low_word_first(22.5), 0, 0, counts]

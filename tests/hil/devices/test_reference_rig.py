@@ -175,7 +175,7 @@ def test_readings_fail_while_the_clock_stands_still(rig, link, monkeypatch):
 
 def test_lasting_silence_is_a_lost_link(rig, link, impatient):
     rig.silent = True
-    with pytest.raises(LinkError, match="sends no value of h1, h2, h3"):
+    with pytest.raises(LinkError, match="sends no value of h1, h2, h3; nothing came"):
         wait_for(lambda: link.read() is None)
 
 
