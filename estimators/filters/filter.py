@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from abc import ABC, abstractmethod
+from types import UnionType
 from typing import Self
 
 import numpy as np
@@ -83,6 +84,9 @@ class Filter(Estimator):
         rule: Rule = Linearised(),  # noqa: B008 (frozen)
         adaptation: Adaptation | None = None,
     ) -> None:
+        _require("model", model, Plant | Model | System, "a Plant, a Model or a LinearModel")
+        _require("rule", rule, Rule, "a rule such as Unscented()")
+        _require("adaptation", adaptation, Adaptation | None, "None, or one such as Fading()")
         model = Model(model) if isinstance(model, Plant) else model
         self.system = system = CompiledSystem(model) if isinstance(model, Model) else model
         declared = system.declared_noise() or (None, None)
@@ -181,3 +185,8 @@ class Filter(Estimator):
             f"the filter diverged: its {step} is not finite, from {last}; check the model, its "
             "max_step, the initial state and the noise levels"
         )
+
+
+def _require(argument: str, given: object, kind: type | UnionType, wanted: str) -> None:
+    if not isinstance(given, kind):
+        raise EstimationError(f"`{argument}` must be {wanted}, not {given!r}")
