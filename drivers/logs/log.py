@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +35,7 @@ class Log:
         return len(self.time)
 
     def __getitem__(self, column: str) -> Floats:
-        name = self.find(column)
+        name = find_column(self, column)
         if name not in self.columns:
             raise InputError(f"{self.source}: column '{name}' holds text, not numbers")
         return self.columns[name]
@@ -50,17 +48,6 @@ class Log:
     def period(self) -> float:
         """The usual seconds between rows; 0 for a single row."""
         return float(np.median(np.diff(self.time))) if len(self) > 1 else 0.0
-
-    def find(self, column: str) -> str:
-        """The name of the column that a person means, whatever its case, spaces or unit."""
-        names = [*self.columns, *self.texts]
-        if column in names:
-            return column
-        for wanted in (key(column), key(split_unit(column)[0])):
-            found = [name for name in names if key(name) == wanted]
-            if len(found) == 1:
-                return found[0]
-        raise InputError(f"{self.source}: {unknown('column', column, names)}")
 
     def matrix(self, columns: Iterable[str]) -> Floats:
         """Those columns side by side, a row for each instant."""
@@ -75,24 +62,14 @@ class Log:
             texts={name: values[start:stop] for name, values in self.texts.items()},
         )
 
-    def summary(self) -> dict[str, Any]:
-        """Plain data. A column's `first` and `last` are of the values that it has."""
-        return {
-            "rows": len(self),
-            "duration": self.duration,
-            "period": self.period,
-            "columns": [self._describe(name) for name in self.columns],
-            "text_columns": list(self.texts),
-            "notes": list(self.notes),
-        }
 
-    def _describe(self, name: str) -> dict[str, Any]:
-        values = self.columns[name]
-        known = values[~np.isnan(values)]
-        ends = (known[0], known[-1], known.min(), known.max()) if len(known) else ()
-        return {
-            "name": name,
-            "unit": self.units.get(name) or None,
-            **dict(zip_longest(("first", "last", "min", "max"), map(float, ends))),
-            "missing": len(values) - len(known),
-        }
+def find_column(log: Log, column: str) -> str:
+    """The name of the column that a person means, whatever its case, spaces or unit."""
+    names = [*log.columns, *log.texts]
+    if column in names:
+        return column
+    for wanted in (key(column), key(split_unit(column)[0])):
+        found = [name for name in names if key(name) == wanted]
+        if len(found) == 1:
+            return found[0]
+    raise InputError(f"{log.source}: {unknown('column', column, names)}")

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from drivers.errors import InputError, unknown
 from drivers.link import Tag
-from drivers.logs.log import Floats, Log
+from drivers.logs.log import Floats, Log, find_column
 from drivers.logs.names import key, split_suffix, split_unit
 from drivers.logs.units import parse_unit
+
+_FOLDERS = re.compile(r"^.*[./\\:!=\]]")
+_READING = re.compile(r"(?i)[\s._/\\](?:pv|value|valuey|val|meas|measured)$")
 
 
 def match_tags(log: Log, tags: Iterable[Tag], mapping: Mapping[str, str] | None = None) -> Log:
@@ -25,9 +29,13 @@ def match_tags(log: Log, tags: Iterable[Tag], mapping: Mapping[str, str] | None 
             raise InputError(f"--map: {unknown('tag', name, wanted)}")
     columns, notes, absent = {}, list(log.notes), []
     for name, tag in wanted.items():
-        column = log.find(mapping[name]) if name in mapping else _named_like(log, name)
+        if name in mapping:
+            column: str | None = find_column(log, mapping[name])
+        else:
+            column = _named_like(log, name) or _at_end_of_path(log, tag, notes)
         if column is not None:
             columns[name] = _in_unit_of(tag, log, column, notes)
+            _note_range(tag, columns[name], column, notes)
         elif tag.role in ("sensor", "actuator"):
             absent.append(name)
     if absent:
@@ -42,16 +50,41 @@ def match_tags(log: Log, tags: Iterable[Tag], mapping: Mapping[str, str] | None 
 def _named_like(log: Log, tag: str) -> str | None:
     if tag in log.columns:
         return tag
-    for bare in (str, lambda name: split_suffix(split_unit(name)[0])[0]):
-        found = [name for name in log.columns if key(bare(name)) == key(tag)]
-        if len(found) > 1:
-            raise InputError(
-                f"{log.source}: both '{found[0]}' and '{found[1]}' could be {tag}; "
-                f"choose with --map {tag}=COLUMN"
-            )
-        if found:
-            return found[0]
-    return None
+    return _only(log, tag, str) or _only(log, tag, _without_unit)
+
+
+def _at_end_of_path(log: Log, tag: Tag, notes: list[str]) -> str | None:
+    """A historian calls h1 `Rig.h1.PV`, `[default]Tanks/h1` or `ns=2;s=h1`."""
+    if tag.role not in ("sensor", "actuator"):
+        return None
+    column = _only(log, tag.name, lambda n: _FOLDERS.sub("", _READING.sub("", _without_unit(n))))
+    if column:
+        notes.append(f"'{column}' is taken to be {tag.name} (--map).")
+    return column
+
+
+def _only(log: Log, tag: str, bare: Callable[[str], str]) -> str | None:
+    found = [name for name in log.columns if key(bare(name)) == key(tag)]
+    if len(found) > 1:
+        raise InputError(
+            f"{log.source}: both '{found[0]}' and '{found[1]}' could be {tag}; "
+            f"choose with --map {tag}=COLUMN"
+        )
+    return found[0] if found else None
+
+
+def _without_unit(name: str) -> str:
+    return split_suffix(split_unit(name)[0])[0]
+
+
+def _note_range(tag: Tag, values: Floats, column: str, notes: list[str]) -> None:
+    """Millimetres under a bare heading would otherwise pass for centimetres."""
+    room = (tag.high - tag.low) / 10
+    if ((values < tag.low - room) | (values > tag.high + room)).mean() > 0.5:
+        notes.append(
+            f"'{column}' is mostly outside the {tag.low:g} to {tag.high:g} {tag.unit} of "
+            f"{tag.name}; if it is in another unit, give --unit '{column}=UNIT'."
+        )
 
 
 def _in_unit_of(tag: Tag, log: Log, column: str, notes: list[str]) -> Floats:

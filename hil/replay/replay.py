@@ -58,6 +58,12 @@ class Replay:
         period = source.log.period or bench.period
         if abs(period / bench.period - 1) < 0.02:  # a paced run's own jitter
             period = bench.period
+        elif bench.plant and period > 1.5 * bench.period:
+            self.notes.append(
+                f"Rows are {period:g} s apart, and the bench scans every {bench.period:g} s. If "
+                "the commands moved between rows, the model will not fit until it is calibrated "
+                "on a healthy log of this rate."
+            )
         self._end = round(source.log.duration + period, 12)
         self._bench = bench.model_copy(
             update={"period": period, "duration": self._end, "faults": [*faults], "log": settings}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 from drivers import InputError, Tag
 from drivers.logs import Log, match_tags
 from drivers.logs.formats.recording import LINK_OK, describe_run
+from drivers.logs.log import find_column
 from drivers.logs.names import key
 from hil.config.bench import Bench
 from hil.config.log import LogSettings
@@ -20,6 +23,7 @@ from hil.replay.loading import load_log
 Flags = NDArray[np.bool_]
 
 _PLC_STATUS = ("scan", "auto", "tripped", "reset")
+_LABEL_NAMES = re.compile(r"(is)?(anomaly|changepoint|label|fault|attack|class)(number|id)?")
 _HEALTHY_WORDS = ("normal", "healthy", "nominal", "ok", "good", "none", "no", "nofault", "")
 
 
@@ -39,7 +43,7 @@ class Source:
 
         def find(column: str, optional: bool) -> str | None:
             try:
-                return log.find(column)
+                return find_column(log, column)
             except InputError:
                 if optional or not strict:
                     return None
@@ -57,6 +61,7 @@ class Source:
             offered = BenchTags.of(bench, bench.model())
             tags = [t for name, t in offered.operator.items() if name not in offered.mailbox]
         else:
+            log = _without_labels(log, settings)
             tags = _tags_of_columns(log, settings, recorded)
         log = match_tags(log, (tag for tag in tags if tag.name != "time"), settings.map)
         if not log.columns:
@@ -68,12 +73,32 @@ class Source:
             "simulated", bool(run) and "device" not in run.get("resolved_bench", ())
         )
         found = {tag.name: tag for tag in tags if tag.name in log.columns}
+        log = replace(log, notes=(*log.notes, *_holes(log, found.values())))
         return cls(log, found, link_ok, labels, bool(simulated))
+
+
+def _without_labels(log: Log, settings: LogSettings) -> Log:
+    """A detector that watched the truth would score well and prove nothing."""
+    kept = {find_column(log, column) for column in settings.map.values()}
+    hidden = [
+        name
+        for name, values in log.columns.items()
+        if _LABEL_NAMES.fullmatch(key(name))
+        and name not in kept
+        and not np.nan_to_num(values % 1).any()
+    ]
+    notes = [
+        f"'{name}' looks like a label, so the nodes do not see it; "
+        f"score against it with --label, or watch it with --map '{name}={name}'."
+        for name in hidden
+    ]
+    columns = {name: values for name, values in log.columns.items() if name not in hidden}
+    return replace(log, columns=columns, notes=(*log.notes, *notes))
 
 
 def _tags_of_columns(log: Log, settings: LogSettings, recorded: bool) -> list[Tag]:
     """With no plant to say otherwise, every column is a sensor, and `map` only renames."""
-    renamed = {log.find(column): tag for tag, column in settings.map.items()}
+    renamed = {find_column(log, column): tag for tag, column in settings.map.items()}
     return [
         Tag(
             renamed.get(name, name),
@@ -82,6 +107,14 @@ def _tags_of_columns(log: Log, settings: LogSettings, recorded: bool) -> list[Ta
         )
         for name in log.columns
     ]
+
+
+def _holes(log: Log, tags: Iterable[Tag]) -> list[str]:
+    counts = {tag.name: np.isnan(log[tag.name]).sum() for tag in tags if tag.role == "sensor"}
+    if holes := [f"{name} ({count:,})" for name, count in counts.items() if count]:
+        listed = ", ".join(holes[:10])
+        return [f"Readings are missing, which a node may report as a dropout: {listed}."]
+    return []
 
 
 def _as_float32(log: Log) -> Log:

@@ -22,9 +22,13 @@ from drivers.logs.units import parse_unit
 
 _STAMP = r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
 _PREFIX = re.compile(rf"\s*(?:({_STAMP}) ?(?:->|>)|\[({_STAMP})\]:?) ?")
+# Other terminals put only a space or a tab after their stamp, and loggers add a level.
+_BARE_PREFIX = re.compile(rf"\s*({_STAMP})(?:[ |-]{{1,3}}(?:INFO|DEBUG):?)?(?: [|-])?\s+")
+_NUMBERS = re.compile(r"(?!-?[\d.]+,\d+$|-?\d{1,3}(?:,\d{3})+\.\d+$)[-\d.]+(?:[,;] ?[-\d.]+)+[,;]?")
 _FRAME = re.compile(
     r"[<\[({](?P<inside>[-+\d.,; eE]+)[>\])}]|(?P<body>[$A-Za-z].*)\*[0-9A-F]{2}"
     r'|"(?P<quoted>[^"]*[,;][^"]*)"'
+    r"|b'(?P<bytes>[^']*?)(?:\\r)?(?:\\n)?'"
 )
 _LEADING_TIME = re.compile(
     rf"\s*\[?\s*({_STAMP}|\d+(?:\.\d+)?(?: ?m?s\b)?)\]?[\s,;:|-]+(?=[^\W\d])"
@@ -43,10 +47,12 @@ _LONGEST_LINE = 5_000
 
 def read_text(head: Block, rest: Iterator[Block], notes: list[str], decimal: str | None) -> Table:
     """Reads any text that is not LabVIEW's; a plain table passes through as it is."""
+    if head.lines[0].lstrip().startswith("[{"):  # a JSON array, whose objects may share a line
+        head = Block(head.first, re.sub(r"\},\s*\{", "}\n{", "\n".join(head.lines)) + "\n")
     blocks: Iterator[Block] = chain([head], rest)
     received: list[str] = []
-    if _mostly([_PREFIX.match(line) for line in _sample(head)]):
-        blocks = _without_prefix(blocks, received)
+    if prefix := _prefix_of(_sample(head)):
+        blocks = _without_prefix(blocks, prefix, received)
         head = next(blocks)
         blocks = chain([head], blocks)
     if _mostly([_FRAME.fullmatch(line.strip()) for line in _sample(head)]):
@@ -69,20 +75,32 @@ def _mostly(found: Sequence[object]) -> bool:
     return 2 * sum(map(bool, found)) > len(found)
 
 
-def _without_prefix(blocks: Iterator[Block], received: list[str]) -> Iterator[Block]:
+def _prefix_of(lines: list[str]) -> re.Pattern[str] | None:
+    if _mostly([_PREFIX.match(line) for line in lines]):
+        return _PREFIX
+    bare = [
+        (m := _BARE_PREFIX.match(line)) and _NUMBERS.fullmatch(line.rstrip(), m.end())
+        for line in lines
+    ]
+    return _BARE_PREFIX if _mostly(bare) else None
+
+
+def _without_prefix(
+    blocks: Iterator[Block], prefix: re.Pattern[str], received: list[str]
+) -> Iterator[Block]:
     for block in blocks:
         for i, line in enumerate(block.lines):
-            match = _PREFIX.match(line)
-            received.append(match[1] or match[2] if match else "")
+            match = prefix.match(line)
+            received.append(match[match.lastindex or 0] if match else "")
             block.lines[i] = line[match.end() :] if match else line
         yield block
 
 
 def _without_frames(block: Block) -> Block:
-    """Takes off what is around `<1,2,3>` or `"1,2,3"`, and the checksum of `$DATA,1,2,3*5A`."""
+    """Takes off what is around `<1,2>`, `"1,2"` or `b'1,2'`, and the checksum of `$DATA,1,2*5A`."""
     for i, line in enumerate(block.lines):
         if match := _FRAME.fullmatch(line.strip()):
-            block.lines[i] = match["inside"] or match["body"] or match["quoted"]
+            block.lines[i] = match[match.lastgroup or 0]
     return block
 
 

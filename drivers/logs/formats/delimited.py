@@ -71,7 +71,12 @@ def read_delimited(
         notes.append(f"Skipped {at_lines(skipped)} unlike the rows of data: {quoted(example)}.")
     if not any(map(len, numbers)):
         raise InputError(NO_DATA)
-    return build_table(builders, np.concatenate(numbers), notes)
+    table = build_table(builders, np.concatenate(numbers), notes)
+    if header.names and table.columns and not table.columns[-1].heading:
+        notes.append(
+            "The last column has no heading; check that the others are under the right ones."
+        )
+    return table
 
 
 def _regular_lines(lines: list[str], layout: Layout) -> tuple[list[str], list[int]]:

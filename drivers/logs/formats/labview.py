@@ -6,11 +6,15 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
+import numpy as np
+
 from drivers.errors import InputError
 from drivers.logs.formats.delimited import read_delimited
 from drivers.logs.formats.text import Block
+from drivers.logs.log import Floats
 from drivers.logs.tables.cells import parse_number
-from drivers.logs.tables.table import Table
+from drivers.logs.tables.table import Column, Table
+from drivers.logs.times.calendar import stamp_seconds
 
 _ROW = re.compile(r"[^A-Za-z*]|NaN|Inf|$")
 
@@ -22,6 +26,8 @@ def is_labview(head: Block) -> bool:
 def read_labview(head: Block, rest: Iterator[Block], notes: list[str]) -> Table:
     separator = "," if any(line.startswith("Separator,") for line in head.lines[:20]) else "\t"
     fields: dict[str, list[str]] = {}
+    latest: dict[str, str] = {}
+    segments: dict[int, str] = {}  # by first line, when each began
 
     def rows_and_one_heading() -> Iterator[Block]:
         for block in chain([head], rest):
@@ -29,6 +35,9 @@ def read_labview(head: Block, rest: Iterator[Block], notes: list[str]) -> Table:
                 if _ROW.match(line) and "X_Value" in fields:
                     continue
                 name, *values = line.strip().rstrip(separator).split(separator)
+                latest[name] = values[0] if values else ""
+                if name in ("Time", "X_Value") and "Channels" in latest:
+                    segments[block.first + i] = f"{latest.get('Date')} {latest.get('Time')}"
                 if name == "X_Value" and fields.get(name, values) != values:
                     raise InputError(
                         f"line {block.first + i}: this segment has other channels than the "
@@ -49,6 +58,9 @@ def read_labview(head: Block, rest: Iterator[Block], notes: list[str]) -> Table:
         table.period = step.value(step.mark)
     table.columns[0].unit = "s"
     untimed = fields.get("X_Columns") == ["No"]
+    if (seconds := _by_segment(table, segments, untimed)) is not None:
+        notes.append("Each segment starts at the date and time in its own header.")
+        table.columns.insert(0, Column("time", seconds, "s", "time"))
     table.columns = [
         column
         for i, column in enumerate(table.columns)
@@ -56,3 +68,16 @@ def read_labview(head: Block, rest: Iterator[Block], notes: list[str]) -> Table:
         and not (column.heading == "Comment" and column.numeric)
     ]
     return table
+
+
+def _by_segment(table: Table, segments: dict[int, str], untimed: bool) -> Floats | None:
+    """Times from the segments' own stamps, where X does not run on from one to the next."""
+    x = np.arange(len(table.lines)) * (table.period or 0.0) if untimed else table.columns[0].values
+    segment = np.searchsorted(list(segments), table.lines) - 1
+    if x.dtype == object or segment[0] in (-1, segment[-1]):
+        return None
+    if not untimed and (np.diff(x) > 0).all():
+        return None
+    stamps = stamp_seconds(np.array(list(segments.values()), dtype=object), "ymd", [])
+    seconds: Floats = stamps[segment] + x - x[np.searchsorted(segment, segment)]
+    return seconds - seconds[0] if (np.diff(seconds) > 0).all() else None

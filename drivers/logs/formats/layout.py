@@ -83,6 +83,9 @@ def _with_enough_names(header: Header, data: list[list[str]], width: int, separa
     if len(names) == width - 1 and is_stamp(data[0][0]) and is_stamp(data[0][1]):
         units = ["", *header.units] if header.units else []
         return Header(header.start, ["date", *names], units, header.title)
+    if separator == "," and len(names) == width - 1 and (at := _split_stamp(data)):
+        units = [*header.units[:at], "", *header.units[at:]] if header.units else []
+        return Header(header.start, [*names[:at], "ms", *names[at:]], units, header.title)
     if separator == "," and not any("." in cell for row in data for cell in row):
         raise InputError(
             f"line {header.start + 1} has {width} cells under {len(names)} headings, as if commas "
@@ -91,3 +94,11 @@ def _with_enough_names(header: Header, data: list[list[str]], width: int, separa
     if len(names) == width - 1 and [row[0] for row in data[:3]] == ["1", "2", "3"]:
         return Header(header.start, ["", *names], header.units, header.title)  # as R writes
     return header
+
+
+def _split_stamp(data: list[list[str]]) -> int | None:
+    """The column of milliseconds that a comma has cut off from `12:00:01,250`."""
+    for i in range(1, min(map(len, data))):
+        if all(":" in row[i - 1] and re.fullmatch(r"\d{3}", row[i]) for row in data):
+            return i
+    return None

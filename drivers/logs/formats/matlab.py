@@ -44,6 +44,7 @@ def read_matlab(path: Path, wanted: str | None, notes: list[str]) -> Table:
     check_shape(rows, sum(matrix.shape[1] for matrix in signals.values()))
     if others := [name for name in arrays if name not in signals]:
         notes.append(f"Left out {', '.join(others[:10])}, which are not {rows:,} long (--sheet).")
+    signals = _with_shared_time(signals, notes)
     leaves = Counter(name.rpartition(".")[2] for name in signals)
     builders = []
     for name, matrix in signals.items():
@@ -60,6 +61,17 @@ def read_matlab(path: Path, wanted: str | None, notes: list[str]) -> Table:
         if key(name.rpartition(".")[2]) in _STEPS and array.size == 1 and array.item() > 0:
             table.period = float(array.item())
     return table
+
+
+def _with_shared_time(signals: dict[str, Floats], notes: list[str]) -> dict[str, Floats]:
+    """Simulink scopes that log as arrays each put the time before their own signals."""
+    first, *others = (matrix[:, :1] for matrix in signals.values())
+    if not others or any(matrix.shape[1] < 2 for matrix in signals.values()):
+        return signals
+    if not (np.diff(first[:, 0]) > 0).all() or any((other != first).any() for other in others):
+        return signals
+    notes.append("The matrices all start with the same rising column, which is taken as time.")
+    return {"time": first} | {name: matrix[:, 1:] for name, matrix in signals.items()}
 
 
 def _load(path: Path) -> dict[str, Any]:

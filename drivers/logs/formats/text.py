@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from drivers.errors import InputError
 from drivers.logs.limits import MAX_LINE
+from drivers.logs.names import names_time
 
 _BLOCK = 2_000_000
 _MARKS = (
@@ -98,7 +99,12 @@ def _code_page(head: bytes) -> str:
         from charset_normalizer import from_bytes
 
         pages = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp1252"]
-        if best := from_bytes(b"\n".join(foreign[:50]), cp_isolation=pages).best():
+        sample = b"\n".join(foreign[:50])
+        for page in pages:  # a few headings are too little for statistics, but one may say "time"
+            found = re.findall(r"[^\W\0-\x7f]+", sample[:2000].decode(page, "replace"))
+            if any(names_time(word) == 3 for word in found):
+                return page
+        if best := from_bytes(sample, cp_isolation=pages).best():
             return best.encoding
     if re.search(rb"\xf8[CF]\b|m[\xfc\xfd][/\])]", head):  # °C and m³/h as DOS writes them
         return "cp850"

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from drivers.errors import InputError, unknown
+from drivers.logs.formats.capture import read_text
+from drivers.logs.formats.text import Block
 from drivers.logs.limits import MAX_SHEET_CELLS, check_bytes, check_shape
 from drivers.logs.options import ReadOptions
 from drivers.logs.tables.cells import find_decimal, is_missing, is_value
@@ -28,6 +30,10 @@ _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
 def read_workbook(path: Path, options: ReadOptions, notes: list[str]) -> Table:
     cells = _sheet(path, options.sheet, notes)
     sample = [[_text(cell) for cell in row] for row in cells[:_SAMPLE_ROWS]]
+    if _is_unsplit(cells[:_SAMPLE_ROWS]):
+        notes.append("Each row is one cell of text, so the sheet is read as a text file.")
+        lines = (" ".join(_text(row[0]).splitlines()) for row in cells)
+        return read_text(Block(1, "\n".join(lines) + "\n"), iter(()), notes, options.decimal)
     header = find_header(sample, valued_columns(sample))
     if not header.names:
         notes.append("There are no headings, so the columns are c1, c2 and so on.")
@@ -55,6 +61,12 @@ def read_workbook(path: Path, options: ReadOptions, notes: list[str]) -> Table:
         else:
             builder.add(np.array([_text(cell, decimal) for cell in column], dtype=object))
     return build_table(builders, np.array(kept) + 1, notes)
+
+
+def _is_unsplit(rows: Sequence[Sequence[Any]]) -> bool:
+    """A capture pasted into column A, or a CSV file opened with the wrong separator."""
+    lines = [row[0] for row in rows if isinstance(row[0], str) and not is_value(row[0])]
+    return 2 * len(lines) > len(rows) and all(cell == "" for row in rows for cell in row[1:])
 
 
 def _sheet(path: Path, wanted: str | None, notes: list[str]) -> Sequence[Sequence[Any]]:

@@ -77,6 +77,10 @@ def pivot(table: Table, form: LongForm, seconds: Floats) -> Floats:
     table.notes.append(
         f"The file has a row for each value: '{form.values[0].name}' by '{form.tag.name}'."
     )
+    if unused := [
+        c.name for c in table.columns if c not in (form.tag, *form.values, *flags, units)
+    ]:
+        table.notes.append(f"Left out its other columns: {', '.join(unused[:10])}.")
     table.columns = [
         Column("", wide[i], units.values[first[i]] if units else form.values[0].unit, name)
         for i, name in enumerate(names)

@@ -12,11 +12,18 @@ from drivers.logs.names import key, words
 from drivers.logs.tables.table import Column, Table, quoted
 
 _NAMES = re.compile(
-    r"(opc|data|value)?(quality|qualitat|qualite|calidad|validity|valid|isgood|statuscode|questionable|integrity)"
+    r"(opc|data|value)?(quality|qualitat|qualite|calidad|qualidade|validity|valid|isgood|statuscode|questionable|integrity)"
     r"(string|detail|code|flag)?"
 )
-_GOOD = re.compile(r"(?i)good|ok|valid|true|yes|gut|normal|0x0+$|0xc0$|0$|192$|$")
-_BAD = re.compile(r"(?i)bad|uncertain|invalid|questionable|u$|e$")
+# These two match the start of a word's key.
+_GOOD = re.compile(
+    r"good|ok|valid|true|yes|gut|gultig|bon|buen|bo[am]$|normal|0x0+$|0xc0$|0$|192$|$"
+)
+_BAD = re.compile(
+    r"bad|uncertain|invalid|questionable|doubtful|stale|nodata|notconnected|disconnected|offline"
+    r"|comm(s|unications?)?(fail|err|los)|(io)?timeout|schlecht|ungultig|unsicher|mauvais|incert"
+    r"|mal[ao]$|u$|e$"
+)
 _OPC_GOOD = 192
 
 
@@ -30,7 +37,7 @@ def is_quality(column: Column, name: str | None = None) -> bool:
         usual = np.isin(column.values, (0, 1, 100, 128, _OPC_GOOD)).mean() > 0.3
         return len(flags) <= 16 and not (flags % 1).any() and bool(usual or not len(flags))
     if name in ("status", "q", "flag", "flags") or not column.heading:
-        return all(_GOOD.match(text) or _BAD.match(text) for text in set(column.values))
+        return all(_GOOD.match(key(text)) or _BAD.match(key(text)) for text in set(column.values))
     return bool(_NAMES.fullmatch(name))
 
 
@@ -42,7 +49,7 @@ def good_rows(flags: list[Column], notes: list[str]) -> NDArray[np.bool_]:
         counts = Counter(values)
         meaning_good = [text for text in counts if _GOOD.match(key(text))]
         commonest = counts.most_common(1)[0][0]
-        if not meaning_good and not _BAD.match(commonest):
+        if not meaning_good and not _BAD.match(key(commonest)):
             meaning_good = [commonest]
             notes.append(f"'{column.name}' is taken to be good when it is {quoted(commonest)}.")
         good = np.isin(values, meaning_good)

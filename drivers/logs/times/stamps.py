@@ -46,6 +46,7 @@ _MONTHS = {
 }
 _FILLERS = re.compile(
     r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b"
+    r"|\b(?:l?dt|l?tod|date_and_time|time_of_day)#"  # IEC 61131-3 literals
     r"|(?<=0)(?:st|nd|rd|th|t|z)(?![a-z])"
     r"|\b(?:utc|gmt|[a-z]{1,2}[sd]t|[cew]et|at|of|de|uhr|z)\b"
 )

@@ -20,6 +20,7 @@ def inspect(
 ) -> None:
     """Show how a log is read: its rows, its columns, and all that was assumed."""
     from drivers.logs import ReadOptions, read_log
+    from drivers.logs.summary import summarise
     from hil.cli.output import print_json, stdout, table
 
     options = ReadOptions(
@@ -32,7 +33,7 @@ def inspect(
         sheet=sheet,
         units=log.pairs("--unit", unit),
     )
-    summary = read_log(path, options).summary()
+    summary = summarise(read_log(path, options))
     if json:
         print_json(summary)
         return

@@ -1,5 +1,7 @@
 """One small log, saved in many ways."""
 
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -104,6 +106,14 @@ SAME_LOG = {
     "clock in parts": saved("hour,minute,second,h1,q1\n", "10,7,{t},{h:.2f},{q}"),
     "a garbled time": with_lines("5020.5,1,1\n"),
     "json lines": saved("", '{{"time": {t}, "h1": {h:.2f}, "q1": {q}}}'),
+    "a json array": json.dumps(
+        [{"time": t, "h1": h, "q1": q} for t, h, q in zip(TIME, LEVEL, FLOW, strict=True)]
+    ),
+    "a comma in the stamp": saved("time,h1,q1\n", "2024-03-09 10:00:{t:06.3f}|{h:.2f},{q}")
+    .replace(".000|", ",000,")
+    .replace(".500|", ",500,"),
+    "bare monitor": saved("12:00:00.000 h1,q1\n", "12:00:{t:06.3f} {h:.2f},{q}"),
+    "plc literals": saved("time;h1;q1\n", "DT#2024-03-09-10:00:{t:04.1f};{h:.2f};{q}"),
 }
 
 
@@ -125,6 +135,9 @@ def test_it_reads_like_the_clean_file(read, how):
         PREFIX + "{ms} {h:.2f} {q}",
         PREFIX + "{h:.2f}\t{q}",
         "$DATA,{t},{h:.2f},{q}*5A",
+        "b'{t},{h:.2f},{q}\\r\\n'",
+        "2024-03-09 12:00:{t:06.3f}\t{h:.2f},{q}",
+        "2024-03-09 12:00:{t:06.3f} - INFO - {h:.2f}, {q}",
     ],
 )
 def test_a_log_needs_no_header(read, spelling):
@@ -233,3 +246,19 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(3_000_000_000)
     with pytest.raises(InputError, match="limit of 2 GB"):
         read_log(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"), [("40,5", 40.5), ("1.040,5", 1040.5), ("1,040.5", 1040.5)]
+)
+def test_one_number_after_a_stamp_is_not_taken_for_two(read, cell, value):
+    log = read(saved("time\th1\n", "12:00:{t:06.3f}\t" + cell))
+    assert list(log.columns) == ["h1"] and log["h1"][0] == value
+
+
+def test_a_cell_too_many_is_pointed_out(read):
+    assert any("no heading" in note for note in read(saved("time,h1\n")).notes)
+
+
+def test_a_word_for_time_settles_the_code_page(read):
+    assert list(read(saved("时间,液位,流量\n").encode("gbk")).columns) == ["液位", "流量"]

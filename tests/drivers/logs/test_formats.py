@@ -39,6 +39,7 @@ def long_form(head, spelling, good, bad):
         ("VarName;TimeString;VarValue;Validity", '"{tag}";"{time}";{value};{flag}', 1, 0),
         ("Name,Time,Value,Questionable", "{tag},{time},{value},{flag}", "False", "True"),
         ("Messstelle;Zeit;Messung;Qualität", "{tag};{time};{value};{flag}", "Gut", "Schlecht"),
+        ("Time,Tag,Value,Status", "{time},{tag},{value},{flag}", "OK", "Comm Fail"),
         ("Date,Tagname,Value,Status,Marker", "{time}{skew},{tag},{value},{flag},B", "", "U"),
         ("_start,_time,_value,_field,q", "2024-03-01,{time},{value},{tag},{flag}", "ok", "bad"),
         (
@@ -153,6 +154,7 @@ T, A, B = np.arange(5) / 2, np.array([3.0, 1, 4, 1, 5]), np.array([2.0, 7, 1, 8,
         ({"data": np.vstack([T, A, B]), "gain": 2.0}, ["c2", "c3"]),
         ({"h1": A, "q1": B[:, None], "t": T, "note": "text"}, ["h1", "q1"]),
         ({"tout": T, "y": np.column_stack([A, B])}, ["y1", "y2"]),
+        ({"h1": np.c_[T, A], "q1": np.c_[T, B]}, ["h1", "q1"]),
         ({"run": {"time": T, "h1": A, "q1": B}}, ["h1", "q1"]),
         ({"scope": {"time": T, "signals": {"values": np.c_[A, B], "label": "h"}}}, ["h1", "h2"]),
         ({"h1": A, "q1": B.astype(np.int16), "Ts": 0.5}, ["h1", "q1"]),
@@ -192,3 +194,35 @@ def test_real_logs_need_no_options(
     signal = found["columns"][column]
     assert (signal["first"], signal["missing"]) == (pytest.approx(first), missing)
     assert last is None or signal["last"] == pytest.approx(last)
+
+
+def test_a_quality_that_is_mostly_bad_is_not_taken_for_good(read):
+    flags = ["Mauvaise", "Mauvaise", "Bonne"]
+    rows = "".join(f"{i};a;{i},5;{flag};7\n" for i, flag in enumerate(flags))
+    log = read("Temps;Tag;Valeur;Qualité;Lot\n" + rows)
+    assert_array_equal(log["a"], [NAN, NAN, 2.5])
+    assert any("Left out" in note and "Lot" in note for note in log.notes)
+
+
+@pytest.mark.parametrize(
+    ("x_columns", "xs"), [("No", ["", ""]), ("One", ["0", "0.5"]), ("One", ["0"])]
+)
+def test_labview_segments_start_at_their_own_stamps(read, x_columns, xs):
+    content = f"LabVIEW Measurement\t\nX_Columns\t{x_columns}\nTime\t09:00:00\n"
+    for clock in ("10:00:00.25", "10:00:10.25", "10:00:25.75"):
+        content += f"\t\nChannels\t1\t\nDate\t2024/03/09\t\nTime\t{clock}\t\nDelta_X\t0.5\t\n"
+        content += "***End_of_Header***\t\t\nX_Value\ta\tComment\n"
+        content += "".join(f"{x}\t1.5\n" for x in xs)
+    log = read(content, "run.lvm")
+    assert list(log.columns) == ["a"]
+    assert_array_equal(log.time, [t + i / 2 for t in (0, 10, 25.5) for i in range(len(xs))])
+
+
+def test_a_sheet_of_unsplit_lines_is_read_as_text(tmp_path):
+    book = Workbook()
+    for line in ["time;h1;q1", "0;1,5;7", "2;2,5;8", "4;3,5;9"]:
+        book.active.append([line])
+    book.save(tmp_path / "pasted.xlsx")
+    log = read_log(tmp_path / "pasted.xlsx")
+    assert_array_equal(log.time, [0, 2, 4])
+    assert_array_equal(log.matrix(["h1", "q1"]), [[1.5, 7], [2.5, 8], [3.5, 9]])

@@ -108,6 +108,21 @@ def test_a_label_is_scored_and_hidden(cli, plain, tmp_path, label):
     assert score["f1"] > 0.85 and "driven by Tank level." in score["note"]
 
 
+def test_a_column_named_like_a_label_is_hidden_unless_mapped(cli, plain, tmp_path):
+    for out, options, seen in (("a", [], False), ("b", ["--map", "fault=fault"], True)):
+        done = cli("replay", "any-log", plain, "--train-rows", "250", "--out", out, *options)
+        assert ("fault" in pd.read_csv(tmp_path / out / "signals.csv")) == seen
+        assert ("looks like a label" in done.err) != seen
+
+
+def test_a_slow_log_and_its_holes_are_pointed_out(cli, healthy, tmp_path):
+    signals = pd.read_csv(healthy / "signals.csv")
+    signals.loc[[5, 10], "h3"] = np.nan
+    signals[:50:5].to_csv(tmp_path / "slow.csv", index=False)
+    notes = cli("replay", "three-tank", "slow.csv").err
+    assert "Rows are 5 s apart" in notes and "dropout: h3 (2)." in notes
+
+
 def test_limits_apply_only_where_there_is_a_truth(cli, plain):
     arguments = ("replay", "any-log", plain, "--train-rows", 200, "--set", "limits.diagnoser.f1=1")
     assert cli(*arguments).status == 0
