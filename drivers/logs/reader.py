@@ -34,6 +34,8 @@ def read_log(path: str | Path, options: ReadOptions | None = None) -> Log:
     path, options = Path(path), options or ReadOptions()
     try:
         if path.is_dir():
+            if not (path / "signals.csv").exists():
+                raise InputError("it is a folder with no run in it; name the log's file")
             path /= "signals.csv"
         table = _read_table(path, options)
         for name, unit in options.units.items():

@@ -18,6 +18,7 @@ from drivers.logs.units import parse_unit
 # An instrument may print errors for most of a log, but remarks are seldom bare numbers.
 _LEAST_SHARE_OF_NUMBERS = 0.2
 _FEW = 1000
+_MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999)
 _SWAPPED_MARKS = str.maketrans(",.", ".,")
 
 
@@ -49,8 +50,11 @@ class ColumnBuilder:
                 f"{self._unreadable:,} cell(s) under {quoted(self.heading)} are not numbers, "
                 f"such as {quoted(self._example)}; they count as missing."
             )
-        floats = [numbers for numbers, _ in parts]
-        return Column("", np.concatenate(floats), self.unit, self.heading)
+        floats = np.concatenate([numbers for numbers, _ in parts])
+        if code := _missing_code(floats):
+            notes.append(f"{code:g} under {quoted(self.heading)} is taken to mean missing.")
+            floats[floats == code] = np.nan
+        return Column("", floats, self.unit, self.heading)
 
     def _read(self, cells: Texts) -> tuple[Floats, Texts | None]:
         if len(cells) > _FEW and _all_stamps(cells):
@@ -120,6 +124,14 @@ def build_table(builders: list[ColumnBuilder], lines: NDArray[np.int64], notes: 
     columns = _labelled(columns)
     name_columns(columns)
     return Table(columns, lines, notes)
+
+
+def _missing_code(values: Floats) -> float | None:
+    """Data loggers write -9999 for no value. It is one only if no reading comes near it."""
+    lowest = float(np.fmin.reduce(values, initial=0.0))
+    if lowest in _MISSING_CODES and not (abs(values[values > lowest]) > -lowest / 2).any():
+        return lowest
+    return None
 
 
 def _all_stamps(cells: Texts) -> bool:

@@ -27,7 +27,8 @@ def put_in_order(table: Table, seconds: Floats) -> Floats:
         table.notes.append("The newest row came first, so the rows are reversed.")
         table.keep(np.arange(len(seconds))[::-1])
         seconds = seconds[::-1]
-    seconds = _join_restarts(table, _without_strays(table, seconds))
+    seconds = _without_strays(table, _without_cut_start(table, seconds))
+    seconds = _join_restarts(table, seconds)
     if (late := np.diff(seconds) < 0).any():
         table.notes.append(f"Time goes back at {at_lines(table.lines[1:][late])}; rows are sorted.")
         order = np.argsort(seconds, kind="stable")
@@ -55,6 +56,18 @@ def note_gaps(table: Table, seconds: Floats) -> None:
             f"{gaps.sum():,} step(s) are over {_GAP} times the usual {np.median(steps):g} s; "
             f"the longest is {steps.max():g} s, at {seconds[steps.argmax()]:g} s."
         )
+
+
+def _without_cut_start(table: Table, seconds: Floats) -> Floats:
+    """A capture that opens in the middle of a line loses the first digits of that line's time."""
+    if len(seconds) < 10 or seconds[0] == 0 or any(column.heading for column in table.columns):
+        return seconds
+    first, *steps = np.diff(seconds[:10])
+    if not first > max(_GAP * max(steps), seconds[1] / 2) > 0:
+        return seconds
+    table.notes.append(f"Skipped {at_lines(table.lines[:1])}, whose time seems to be cut off.")
+    table.keep(np.arange(1, len(seconds)))
+    return seconds[1:]
 
 
 def _without_strays(table: Table, seconds: Floats) -> Floats:

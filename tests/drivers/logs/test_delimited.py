@@ -262,3 +262,24 @@ def test_a_cell_too_many_is_pointed_out(read):
 
 def test_a_word_for_time_settles_the_code_page(read):
     assert list(read(saved("时间,液位,流量\n").encode("gbk")).columns) == ["液位", "流量"]
+
+
+@pytest.mark.parametrize(("other", "missing"), [(20, True), (-9000, False), (9000, False)])
+def test_a_logger_s_code_for_no_value(read, other, missing):
+    log = read(f"time,h1\n0,{other}\n1,-9999\n2,21\n")
+    assert np.isnan(log["h1"][1]) == missing == any("-9999" in note for note in log.notes)
+
+
+def test_a_capture_that_opens_within_a_time(read):
+    log = read(saved("500,31.22,1290.5\n", "{ms},{h:.2f},{q}"))
+    assert_allclose(log.time, TIME)
+    assert any("line 1, whose time" in note for note in log.notes)
+
+
+def test_a_folder_must_hold_a_run(tmp_path):
+    with pytest.raises(InputError, match="no run in it"):
+        read_log(tmp_path)
+
+
+def test_a_pause_after_time_zero_is_kept(read):
+    assert len(read(saved("0,31.22,1290.5\n", "{ms},{h:.2f},{q}"))) == len(TIME) + 1
