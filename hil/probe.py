@@ -110,11 +110,12 @@ class Probe:
             self._round_trips.append(time.perf_counter() - start)
         except LinkError as error:
             self.failure = str(error)
-        readings: Mapping[str, Reading] = {}
+        readings: Mapping[str, Reading] = dict.fromkeys(self.watches, _NO_READING)
         if isinstance(self._link, ShowsReadings):
             readings = self._link.readings()
         for name, watch in self.watches.items():
-            watch.note(sample, readings.get(name, _NO_READING))
+            # For an output that cannot be read back, the sample holds only the link's own guess.
+            watch.note(sample if name in readings else None, readings.get(name, _NO_READING))
 
     def problems(self) -> list[str]:
         """Tags that share a problem share a line."""

@@ -41,6 +41,18 @@ def test_raw_and_scaled_values_with_no_write(cli, bus):
     assert "28.3 cm" in probe_bus(cli, bus).out
 
 
+def test_an_output_that_cannot_be_read_back_shows_no_value(cli, bus):
+    valve = 'device.map.valve={reference=40009, type="uint16", write=true, read_back=false, %s}'
+    done = probe_bus(cli, bus, "--set", valve % "low=0, high=1", "--json")
+    shown = done.json["tags"][-1]
+    assert (done.status, shown["name"], shown["value"], shown["quality"]) == (
+        0,
+        "valve",
+        None,
+        None,
+    )
+
+
 @pytest.mark.parametrize(("raw", "problem"), [(-32768, "has failed"), (2830, "far from 0 to 50")])
 def test_a_value_that_looks_wrong(cli, bus, raw, problem):
     bus.units[1][4] = raw
