@@ -114,7 +114,8 @@ class _Fit:
         # Sizes have heavy tails: the prior widens, at a price, to meet one that is clearly large.
         clear = np.maximum(match**2 - 9 * own, 0.0) / np.maximum(own**2, 1e-300)
         prior = np.maximum(typical**2, clear)
-        precision = (own + 1 / prior)[..., None] * np.eye(members)
+        # Two faults may have the very same signature, and rounding must not make that singular.
+        precision = (own * (1 + 1e-10) + 1 / prior)[..., None] * np.eye(members)
         handicap = handicaps.max(axis=2)
         cost = costs.max(axis=1)
         if members == 2:

@@ -159,6 +159,11 @@ def _follow(
     noises: Array,
     scratch: Array,
 ) -> float:
+    """Takes the errors e through the filter's last step, and returns the best log odds.
+
+    With a the change's size so far, and B and D its direct effects: e ← F e + B a, and for each
+    reading g = H e + D a and e ← e − K g. Columns go by kind, then by slot.
+    """
     if opened >= 0:
         slots[SECONDS, opened] = slots[SAMPLES, opened] = 0.0
         for kind in range(kinds.shape[1]):
