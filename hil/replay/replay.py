@@ -27,6 +27,8 @@ from hil.scoring.result import Result
 
 _TIME = Tag("time", "s", role="status", type="float64")
 _PROGRESS_ROWS = 256
+_MOST_SCANS_A_ROW = 5
+"""More would look to a node like a gap in the data at every row."""
 
 
 class Replay:
@@ -58,13 +60,14 @@ class Replay:
         period = source.log.period or bench.period
         if abs(period / bench.period - 1) < 0.02:  # a paced run's own jitter
             period = bench.period
-        elif bench.plant and period > 1.5 * bench.period:
-            self.notes.append(
-                f"Rows are {period:g} s apart, and the bench scans every {bench.period:g} s. If "
-                "the commands moved between rows, the model will not fit until it is calibrated "
-                "on a healthy log of this rate."
-            )
         self._end = round(source.log.duration + period, 12)
+        if bench.loops and period > 1.5 * bench.period:
+            self.notes.append(
+                f"Rows are {period:g} s apart, and the bench's loops run every {bench.period:g} s, "
+                "so the commands between rows count as unseen. If the controller ran only once a "
+                f"row, add --set period={period:g}."
+            )
+            period = max(bench.period, period / _MOST_SCANS_A_ROW)
         self._bench = bench.model_copy(
             update={"period": period, "duration": self._end, "faults": [*faults], "log": settings}
         )

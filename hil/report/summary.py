@@ -22,8 +22,7 @@ def headline(result: Result) -> str:
     if result.error:
         return f"ERROR: {result.error}"
     if result.failures:
-        count = len(result.failures)
-        return f"FAIL: {count} limit{'s' * (count > 1)} did not hold"
+        return f"FAIL: {_counted(len(result.failures), 'limit')} did not hold"
     return "PASS: no limit was broken"
 
 
@@ -36,7 +35,7 @@ def sentences(result: Result) -> Iterator[str]:
             yield f"{name} {_finding(score)}."
         if score.note:
             yield f"{name}: {score.note}"
-    if trips := [f"{trip['interlock']} at {trip['time']:g} s" for trip in result.trips]:
+    if trips := ["{interlock} at {time:g} s ({readings})".format(**trip) for trip in result.trips]:
         yield f"Interlocks tripped: {_some(trips, 4)}."
     if gaps := [f"{start:g} to {end:g} s" for start, end in result.link["gaps"]]:
         yield f"The link gave no fresh data from {_some(gaps, 4)}."
@@ -73,11 +72,11 @@ def tables(result: Result) -> list[Table]:
 
 def timing(result: Result) -> str:
     facts = result.timing
-    text = f"{facts['scans']:,} scans"
+    text = _counted(facts["scans"], "scan")
     if facts["lateness_p50_ms"] is None:
         return text
     return (
-        f"{text}, {facts['overruns']} overruns, late by {facts['lateness_p50_ms']:g} ms (median) "
+        f"{text}, {_counted(facts['overruns'], 'overrun')}, late by {facts['lateness_p50_ms']:g} ms (median) "
         f"and {facts['lateness_p99_ms']:g} ms (99th percentile)"
     )
 
@@ -154,7 +153,7 @@ def _estimation_row(name: str, score: Score) -> dict[str, str | None]:
     return {
         "Node": name,
         "RMSE": ", ".join(errors) or None,
-        "Healthy NIS": number(score.nis, ".2f"),
+        "Healthy NIS": number(score.nis, ".3g"),
         "Consistent": _yes_no(score.consistent),
     }
 
@@ -169,6 +168,10 @@ def _prognosis_row(name: str, score: Score) -> dict[str, str | None]:
         "α-λ": number(score.alpha_lambda, ".0%"),
         "Withdrawn": number(score.withdrawn_warnings, "d"),
     }
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _some(items: Sequence[str], most: int, separator: str = ", ") -> str:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
+import math
 import threading
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from hil.conditions import Condition
 from hil.errors import BenchError
 from hil.faults.link import LinkFaults
 from hil.nodes.node import Answer
@@ -98,6 +100,15 @@ class Engine:
                 self.error = failure
                 _log.warning("%s. Control goes on, and the run will end as an error.", failure)
 
+    def _note_trip(self, name: str, scan: Scan) -> None:
+        tags = sorted(Condition(self._station.bench.interlocks[name].when).tags)
+        readings = ", ".join(
+            f"{tag} failed" if math.isnan(value := scan.unfaulted[tag]) else f"{tag} = {value:.4g}"
+            for tag in tags
+        )
+        self._recorder.event(scan.image.time, "trip", interlock=name, readings=readings)
+        _log.warning("The interlock %s tripped at %g s, with %s", name, scan.image.time, readings)
+
     def _record(self) -> None:
         with self._lock:
             if self._unrecorded is None or self._closed:
@@ -105,7 +116,6 @@ class Engine:
             (scan, link_ok), self._unrecorded = self._unrecorded, None
             for name in scan.tripped:
                 if name not in self._tripped:
-                    self._recorder.event(scan.image.time, "trip", interlock=name)
-                    _log.warning("The interlock %s tripped at %g s", name, scan.image.time)
+                    self._note_trip(name, scan)
             self._tripped = scan.tripped
             self._recorder.row(scan.image, self.answers, scan.faults, scan.truth, link_ok)

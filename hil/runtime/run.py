@@ -227,7 +227,8 @@ class Run:
                 error = error or (str(failure) if failure else None)
                 recording = self._engine.close(self.time, self._clock.timing(), error)
             self._result = conclude(recording, self._report)
-            for name in sorted(self._expected - {fault["name"] for fault in self._result.faults}):
+            started = {fault["name"] for fault in self._result.faults}
+            for name in [] if error else sorted(self._expected - started):
                 _log.warning("%s never started: the run ended before its time or condition", name)
         return self._result
 

@@ -35,6 +35,6 @@ class History:
                     self.gaps.append([time, recording.end])
                 case {"event": "link", "time": time} if self.gaps:
                     self.gaps[-1][1] = time
-                case {"event": "trip", "time": time, "interlock": name}:
-                    self.trips.append({"interlock": name, "time": time})
+                case {"event": "trip", "time": time, "interlock": name, "readings": readings}:
+                    self.trips.append({"interlock": name, "time": time, "readings": readings})
         self.episodes = cut_episodes(switches, recording.end)

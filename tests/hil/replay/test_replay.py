@@ -123,6 +123,14 @@ def test_a_slow_log_and_its_holes_are_pointed_out(cli, healthy, tmp_path):
     assert "Rows are 5 s apart" in notes and "dropout: h3 (2)." in notes
 
 
+def test_a_log_slower_than_its_controller_raises_no_alarm(cli, healthy, tmp_path):
+    signals = pd.read_csv(healthy / "signals.csv")[["time", "h1", "h2", "h3", "q1", "q2"]]
+    signals[::5].to_csv(tmp_path / "slow.csv", index=False)
+    assert (
+        cli("replay", "three-tank", "slow.csv", "--json").json["nodes"]["diagnoser"]["alarms"] == 0
+    )
+
+
 def test_limits_apply_only_where_there_is_a_truth(cli, plain):
     arguments = ("replay", "any-log", plain, "--train-rows", 200, "--set", "limits.diagnoser.f1=1")
     assert cli(*arguments).status == 0

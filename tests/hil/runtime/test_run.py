@@ -53,6 +53,12 @@ def test_times_in_the_past_are_refused_and_a_fault_that_never_came_is_named(
     assert "leak1 never started" in caplog.text
 
 
+def test_a_trip_is_recorded_with_the_readings_from_before_injection(write_bench, tmp_path):
+    run = hil.Run(write_bench(), link="inproc", out=tmp_path / "r", report=False)
+    (trip,) = run.inject("bias_h1", -40).run(200).trips
+    assert trip["interlock"] == "high_level" and trip["readings"].startswith("h1 = 58")
+
+
 def test_a_node_is_told_nothing_of_the_truth(write_bench, tmp_path):
     class Curious(Watcher):
         def start(self, context):
