@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import importlib
-import pkgutil
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, SerializeAsAny, field_validator
 
-import hil.devices
-from drivers.errors import unknown
 from hil.config.campaign import CampaignSettings
 from hil.config.control import ConditionText, InterlockSettings, LoopSettings, Programme
+from hil.config.device import Device
 from hil.config.faults import FaultSettings
 from hil.config.log import LogSettings
 from hil.config.plant import PlantSettings, SimulationSettings
 from hil.config.section import NonNegative, Positive, Section, Share
 from hil.config.servers import ServerSettings
-from hil.devices.device import Device
+from hil.config.shipped import shipped_module
 from plants import Plant
 
 MIN_PERIOD = 0.001
@@ -101,12 +98,9 @@ class Bench(Section):
     def _as_its_type(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
-        modules = {m.name.replace("_", "-"): m for m in pkgutil.iter_modules(hil.devices.__path__)}
-        kinds = [kind for kind in modules if kind != "device"]
-        if table.get("type") not in kinds:
-            raise ValueError(unknown("device type", str(table.get("type", "")), kinds))
-        module = importlib.import_module(f"hil.devices.{modules[table['type']].name}")
-        return module.Settings.model_validate(table)
+        return shipped_module(
+            "hil.devices", "device type", str(table.get("type", ""))
+        ).Settings.model_validate(table)
 
     @property
     def folder(self) -> Path:

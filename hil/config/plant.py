@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-import importlib
-import pkgutil
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-import plants
-from drivers.errors import InputError, unknown
+from drivers.errors import InputError
 from hil.config.options import call_with_options
 from hil.config.section import NonNegative, Section, Share
+from hil.config.shipped import shipped_module
 from hil.user_code import load_object
 from plants import Plant
-
-
-def shipped_plants() -> list[str]:
-    modules = pkgutil.iter_modules(plants.__path__)
-    return [module.name.replace("_", "-") for module in modules if not module.ispkg]
 
 
 class Adjustments(Section):
@@ -48,11 +41,9 @@ class PlantSettings(Adjustments):
         """The plant that `type` and `options` name."""
         if ":" in self.type or self.type.endswith(".py"):
             found = load_object(self.type)
-        elif self.type in shipped_plants():
-            name = self.type.replace("-", "_")
-            found = getattr(importlib.import_module(f"plants.{name}"), name)
         else:
-            raise InputError(unknown("plant", self.type, shipped_plants()))
+            module = shipped_module("plants", "plant", self.type)
+            found = getattr(module, self.type.replace("-", "_"))
         if callable(found):
             found = call_with_options(found, self.options)
         elif self.options:

@@ -19,10 +19,10 @@ from drivers.modbus.points import (
 )
 from drivers.scaling import Scale
 from drivers.serial_port import Parity, SerialLine, ports_found
+from hil.config.device import Device
 from hil.config.section import Section
 from hil.config.servers import Baud
-from hil.config.tag_map import MappedTag, mapped_tags
-from hil.devices.device import Device
+from hil.devices.tables.tag_map import MappedTag, mapped_tags
 
 if TYPE_CHECKING:
     from plants import Plant

@@ -11,9 +11,9 @@ from pydantic import Field, field_validator, model_validator
 from drivers import InputError, Link, Tag
 from drivers.opcua.access import Login, certificate_folder
 from drivers.opcua.target import Policy, Target, Variable, address_in
+from hil.config.device import Device
 from hil.config.servers import VariableName
-from hil.config.tag_map import MappedTag, mapped_tags
-from hil.devices.device import Device
+from hil.devices.tables.tag_map import MappedTag, mapped_tags
 
 if TYPE_CHECKING:
     from plants import Plant

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from drivers import InputError, Link, LinkError, Sample, Tag
+from hil.config.device import Device
 from hil.config.options import call_with_options
-from hil.devices.device import Device
 from hil.user_code import describe, load_object
 
 if TYPE_CHECKING:

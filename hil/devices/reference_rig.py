@@ -14,8 +14,8 @@ from drivers.rigs.protocol import FULL_DUTY, WATCHDOG
 from drivers.rigs.reference import ReferenceRig
 from drivers.rigs.rig import Channel
 from drivers.scaling import Scale
-from hil.config.rig import RigSettings
 from hil.config.section import Positive
+from hil.devices.tables.rig import RigSettings
 
 if TYPE_CHECKING:
     from plants import Plant

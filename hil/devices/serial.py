@@ -12,8 +12,8 @@ from drivers.rigs import formats
 from drivers.rigs.dialect import SEQUENCE, Command, Dialect, DialectRig, Report
 from drivers.rigs.messages import Message, Packed, Template, as_bytes
 from drivers.rigs.rig import Channel
-from hil.config.rig import RigSettings
 from hil.config.section import NonNegative, Positive, Section
+from hil.devices.tables.rig import RigSettings
 
 if TYPE_CHECKING:
     import re

@@ -10,7 +10,6 @@ from drivers import Tag
 from drivers.link import DataType
 from hil.config.bench import Bench
 from hil.faults.catalogue import FaultType
-from hil.nodes.node import Diagnosis
 from plants import Plant
 
 FOREIGN = "foreign"
@@ -48,15 +47,3 @@ def mailbox_tags(
                 ]
                 tags += [tag(f"{node}.size.{n}", "float32", "Estimated size") for n in sized]
     return {tag.name: tag for tag in tags}
-
-
-def read_verdict(node: str, values: Mapping[str, float]) -> Diagnosis:
-    """Faults of equal rank are one combination."""
-    ranked: dict[float, list[str]] = {}
-    for tag, rank in values.items():
-        if rank > 0 and tag.startswith(f"{node}.rank."):
-            ranked.setdefault(rank, []).append(tag.rpartition(".")[2])
-    named = (name for names in ranked.values() for name in names)
-    sizes = {name: size for name in named if (size := values.get(f"{node}.size.{name}"))}
-    candidates = ["+".join(sorted(ranked[rank])) for rank in sorted(ranked)]
-    return Diagnosis(bool(values[f"{node}.alarm"]), candidates, sizes=sizes)

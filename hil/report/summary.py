@@ -35,7 +35,7 @@ def sentences(result: Result) -> Iterator[str]:
             yield f"{name} {_finding(score)}."
         if score.note:
             yield f"{name}: {score.note}"
-    if trips := ["{interlock} at {time:g} s ({readings})".format(**trip) for trip in result.trips]:
+    if trips := ["{interlock} at {time:g} s ({readings})".format(**t) for t in result.trips]:
         yield f"Interlocks tripped: {_some(trips, 4)}."
     if gaps := [f"{start:g} to {end:g} s" for start, end in result.link["gaps"]]:
         yield f"The link gave no fresh data from {_some(gaps, 4)}."

@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import math
+
 from drivers import Sample
 from hil.config.bench import Bench
-from hil.runtime.scheduler import Scheduler
-from hil.runtime.station import Station
+from hil.plc.simulation import Simulation
+from hil.plc.soft_plc import SoftPlc
+from hil.plc.tags import BenchTags
 
 
 def simulate(bench: Bench) -> list[Sample]:
-    """What a node would see at each scan of the bench's duration."""
-    clock = Scheduler(bench.period)
-    with Station(bench.model_copy(update={"device": None})) as station:
-        return [station.scan(time).image for time in clock.ticks(bench.duration)]
+    """What a node would see at each scan of the bench's duration, with any device set aside."""
+    bench, plant = bench.model_copy(update={"device": None}), bench.model()
+    tags = BenchTags.of(bench, plant)
+    assert plant is not None, "BenchTags refuses a bench with no plant and no device"
+    time, samples = 0.0, []
+    plc = SoftPlc(bench, tags, Simulation(bench, plant, lambda: time))
+    for scan in range(math.ceil(round(bench.duration / bench.period, 9))):
+        time = round(scan * bench.period, 9)
+        samples.append(plc.scan(time).image)
+    return samples

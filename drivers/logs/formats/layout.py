@@ -20,7 +20,7 @@ from drivers.logs.formats.dialect import (
 from drivers.logs.limits import check_shape
 from drivers.logs.tables.cells import find_decimal, is_value
 from drivers.logs.tables.header import NO_DATA, Header, find_header, valued_columns
-from drivers.logs.times.stamps import is_stamp
+from drivers.logs.tables.stamps import is_stamp
 
 _SAMPLE_LINES = 600
 _SAMPLE_CHARACTERS = 150_000

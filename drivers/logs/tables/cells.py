@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from drivers.errors import InputError
-from drivers.logs.times.stamps import is_stamp
+from drivers.logs.tables.stamps import is_stamp
 from drivers.logs.units import parse_unit
 
 MISSING = frozenset(

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from drivers.logs.log import Floats, Texts
 from drivers.logs.tables.cells import Number, is_missing, parse_number
+from drivers.logs.tables.stamps import is_stamp
 from drivers.logs.tables.table import Column, Table, name_columns, quoted
-from drivers.logs.times.stamps import is_stamp
 from drivers.logs.units import parse_unit
 
 # An instrument may print errors for most of a log, but remarks are seldom bare numbers.

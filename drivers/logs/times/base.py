@@ -10,10 +10,10 @@ from drivers.errors import InputError
 from drivers.logs.log import Floats, Texts
 from drivers.logs.names import key, names_time
 from drivers.logs.options import ReadOptions
+from drivers.logs.tables.stamps import is_stamp, parse_stamps
 from drivers.logs.tables.table import Column, Table
 from drivers.logs.times.calendar import stamp_seconds
 from drivers.logs.times.numbers import number_seconds, unit_by_clock
-from drivers.logs.times.stamps import is_stamp, parse_stamps
 from drivers.logs.units import parse_unit, seconds_in
 
 _FRACTIONS = ("ms", "msec", "millis", "millitm", "millisecond", "milliseconds")

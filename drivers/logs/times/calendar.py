@@ -7,8 +7,8 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.logs.log import Floats, Texts
 from drivers.logs.options import DATE_ORDERS
+from drivers.logs.tables.stamps import DAY, OPEN, UNDATED, Stamps, parse_stamps
 from drivers.logs.tables.table import quoted
-from drivers.logs.times.stamps import DAY, OPEN, UNDATED, Stamps, parse_stamps
 
 _IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 

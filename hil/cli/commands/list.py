@@ -5,7 +5,7 @@ def list_(as_json: options.JsonOption = False) -> None:
     """List the benches, plants and node types that ship."""
     from hil.cli.output import print_json, stdout, table
     from hil.config.loading import shipped_benches
-    from hil.config.plant import shipped_plants
+    from hil.config.shipped import shipped_names
     from hil.config.toml_file import TomlFile
     from hil.nodes.registry import builtin_nodes
     from hil.plc.mailbox import FOREIGN
@@ -14,7 +14,7 @@ def list_(as_json: options.JsonOption = False) -> None:
         {"name": name, "description": TomlFile.read(path).data["description"], "file": str(path)}
         for name, path in shipped_benches().items()
     ]
-    plants, nodes = shipped_plants(), sorted([*builtin_nodes(), FOREIGN])
+    plants, nodes = shipped_names("plants"), sorted([*builtin_nodes(), FOREIGN])
     if as_json:
         print_json({"benches": benches, "plants": plants, "nodes": nodes})
         return

@@ -7,11 +7,13 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 
 from drivers import InputError, Sample
 from hil.errors import BenchError
-from hil.plc.mailbox import ForeignOptions, read_verdict
+from hil.nodes.node import Diagnosis
+from hil.plc.mailbox import ForeignOptions
 from hil.runtime.child import ending
 from hil.runtime.hosts.feed import Notice
 from hil.runtime.hosts.host import Host, hung
@@ -98,3 +100,15 @@ class ForeignHost(Host):
         if values[f"{self._name}.done"] != self._answered:
             self._answered, self._waiting_since = values[f"{self._name}.done"], time.monotonic()
             self.answers[self._name] = read_verdict(self._name, values)
+
+
+def read_verdict(node: str, values: Mapping[str, float]) -> Diagnosis:
+    """Faults of equal rank are one combination."""
+    ranked: dict[float, list[str]] = {}
+    for tag, rank in values.items():
+        if rank > 0 and tag.startswith(f"{node}.rank."):
+            ranked.setdefault(rank, []).append(tag.rpartition(".")[2])
+    named = (name for names in ranked.values() for name in names)
+    sizes = {name: size for name in named if (size := values.get(f"{node}.size.{name}"))}
+    candidates = ["+".join(sorted(ranked[rank])) for rank in sorted(ranked)]
+    return Diagnosis(bool(values[f"{node}.alarm"]), candidates, sizes=sizes)

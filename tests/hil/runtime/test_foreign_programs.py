@@ -5,7 +5,7 @@ from opcua import Client, ua
 
 import hil
 from hil.config.loading import SHIPPED
-from hil.plc.mailbox import read_verdict
+from hil.runtime.hosts.foreign import read_verdict
 
 EXAMPLE = SHIPPED / "examples/foreign"
 CLIENT = f"""

@@ -1,0 +1,1 @@
+"""The parts of a `[device]` table that several types share."""
