@@ -10,8 +10,9 @@ from functools import cache
 from drivers.address import Address
 from hil.config.faults import FaultSettings
 from hil.console.server import Console
-from hil.training import Shift, load_exercises
+from hil.training.exercises.loading import load_exercises
 from hil.training.exercises.schema import Draw
+from hil.training.shift import Shift
 
 shipped = cache(load_exercises)
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import secrets
-from typing import Literal
+from typing import Any, Literal
 
 from drivers.address import Address
 from drivers.opcua.access import Login
 from hil.config.servers import ServerSettings
 from hil.links.servers import Servers
+from hil.links.tag_list import tag_list
 from hil.plc.soft_plc import Channel
 from hil.training.shift import Shift
 
@@ -29,17 +30,26 @@ class OwnClient:
     def __init__(self, shift: Shift, protocol: Protocol, host: str) -> None:
         panel, address = shift.panel, str(Address(host, 0))
         login = Login("trainee", secrets.token_urlsafe(9))
+        settings = ServerSettings(
+            max_modbus_clients=_CLIENTS_A_PLANT, max_opcua_clients=_CLIENTS_A_PLANT
+        )
         self.protocol = protocol
         self.servers = Servers(
             Channel(panel.plc.operator.tags, lambda: panel.seen, shift.write),
             None,
-            ServerSettings(max_modbus_clients=_CLIENTS_A_PLANT, max_opcua_clients=_CLIENTS_A_PLANT),
+            settings,
             simulated=True,
             modbus=address if protocol == "modbus" else None,
             opcua=address if protocol == "opcua" else None,
             logins=[login],
         )
         port = int(self.servers.addresses[protocol].rstrip("/").rpartition(":")[2])
-        self.details = {"protocol": protocol, "port": port, "note": _NOTES[protocol]}
+        tags = tag_list(panel.plc.operator.tags, {}, settings.unit_id)
+        self.details: dict[str, Any] = {
+            "protocol": protocol,
+            "port": port,
+            "note": _NOTES[protocol],
+            "tags": {tag["name"]: tag[protocol] for tag in tags},
+        }
         if protocol == "opcua":
             self.details |= {"user": login.user, "password": login.password}

@@ -14,7 +14,7 @@ from hil.training.exercises.schema import PossibleFault
 from tests.shifts import running_console, shipped, short
 
 PATIENCE_MS = 120_000
-NAME = "<img src=x onerror=alert(1)>=Zoë"
+NAME = "<img src=x onerror=alert(1)>=Équipe"
 SHIFT_KEYS = {
     *("name", "phase", "attempt", "protocols", "cursor", "time", "speed", "client", "layout"),
     *("values", "quality", "age", "manual", "tripped", "alarms", "rows"),
@@ -40,7 +40,9 @@ def browser(need_tool):
     chromium = need_tool("chromium")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-background-networking"]
+        )
 
 
 @pytest.fixture
@@ -129,6 +131,8 @@ def test_a_whole_exercise_from_joining_to_the_debrief_is_blind_until_then(page, 
         page.get_by_label("Repair", exact=True).select_option(label="Seal tank 3")
         press(page, "Submit report and repair")
         expect(page.get_by_text("Carried out: Seal tank 3")).to_be_visible()
+        page.get_by_label("Mode of h1").get_by_role("button", name="Manual").click()
+        expect(page.get_by_text("Before you finish: q1 still in manual")).to_be_visible()
         draw, before_debrief = console.classroom.trainees[0].running.shift.draw, list(received)
         page.unroute_all(behavior="wait")
         assert_blind(before_debrief, exercise, draw)
@@ -137,6 +141,7 @@ def test_a_whole_exercise_from_joining_to_the_debrief_is_blind_until_then(page, 
         result = page.get_by_role("region", name="Result")
         expect(result).to_contain_text(re.compile("Correct.*Tank 3: Leak.*it worked"))
         expect(page.get_by_text("It raised the alarm")).to_be_visible()
+        expect(page.get_by_role("region", name="Timeline")).to_contain_text("Set h2_sp to 26 cm")
         expect(page.locator(".spot.on")).to_have_count(1)
         page.get_by_label("Replay time").fill("0")
         expect(page.locator(".spot.on")).to_have_count(0)
@@ -161,6 +166,7 @@ def test_an_instructor_injects_a_fault_and_sees_it_named(page, tmp_path):
         page.get_by_label("Size").fill("5")
         press(page, "Switch on")
         expect(diagnoser.get_by_label("Candidates").locator("code")).to_have_text(["bias_h3"])
+        expect(page.get_by_label("Speed").get_by_role("button", pressed=True)).to_have_text("10×")
         press(page, "Pause")
         expect(page.get_by_role("timer")).to_contain_text("paused")
         _, shown, true, _ = page.get_by_role("row", name="h3").inner_text().split()
@@ -193,4 +199,9 @@ def test_each_plant_can_be_operated_on_a_tablet_with_or_without_a_drawing(page, 
         trace = page.get_by_label(f"Trend of {sensor}").locator("path.seen")
         expect(trace).to_have_attribute("d", re.compile(r"^M[\d. ]+h0(L[\d. ]+)+$"))
         assert page.get_by_label("Process diagram").count() == (plant != "oven")
-        assert page.evaluate("main.scrollWidth <= main.clientWidth")
+        for width, height in (768, 1024), (1024, 768):
+            page.set_viewport_size({"width": width, "height": height})
+            assert page.evaluate("main.scrollWidth <= main.clientWidth")
+            for name in "Alarms", f"Faceplate {sensor}":
+                box = page.get_by_role("region", name=name).bounding_box()
+                assert box["y"] + box["height"] <= height, name

@@ -83,16 +83,16 @@ def test_a_rig_is_controlled_past_a_hung_diagnoser_and_left_safe(tmp_path):
 def test_results_outlive_a_killed_console_and_its_processes_do_not(tmp_path):
     options = ["--exercises", EXERCISE, "--set=nodes.diagnoser=false", "--set=nodes.ekf=false"]
     with console(tmp_path, *options) as (process, instructor):
-        ada, ben = instructor.joined("Ada"), instructor.joined("Ben")
+        one, two = instructor.joined("Desk 1"), instructor.joined("Desk 2")
         instructor("instructor/assign", {"exercise": "exercise-1"})
-        ada("trainee/finish", {})
-        wait_for(lambda: ada("trainee")["phase"] == "debrief", 120)
+        one("trainee/finish", {})
+        wait_for(lambda: one("trainee")["phase"] == "debrief", 120)
         instructor("instructor/assign", {"exercise": "three-tank-1", "trainee": 2})
-        ben("trainee/report", {"answer": "leak1", "repair": "none"})
+        two("trainee/report", {"answer": "leak1", "repair": "none"})
         children = psutil.Process(process.pid).children()
     assert children
     wait_for(lambda: all(map(gone, children)))
     store = Store(tmp_path / "results.sqlite")
     newest, *_, oldest = store.results()
     store.close()
-    assert (oldest["trainee"], oldest["state"], newest["answer"]) == ("Ada", "marked", "leak1")
+    assert (oldest["trainee"], oldest["state"], newest["answer"]) == ("Desk 1", "marked", "leak1")

@@ -31,6 +31,6 @@ CREATE TABLE trainees (
     key_hash TEXT NOT NULL UNIQUE,
     current INTEGER REFERENCES attempts (id)
 );
-INSERT INTO "trainees" VALUES(1,'Ada','86a6ebac45ab582d0129912ab6caa6e35e9bce27893d0eeaf077eb762320f2ff',1);
-INSERT INTO "trainees" VALUES(2,'Ben','489cae9dafe7d2f5c5e77d3343b9b57543ad5988a12f64c6fc571574432fe3b9',2);
+INSERT INTO "trainees" VALUES(1,'Desk 1','be4f03a237cc233cf2fc21e5f5e86310ba6487a1bdd2a136a92ca8635c692ea6',1);
+INSERT INTO "trainees" VALUES(2,'Desk 2','793120976c036fb5e46d60b2784be4178f2ba9c7da374ca6251e19ce0cc135e2',2);
 COMMIT;

@@ -19,12 +19,13 @@ from hil.training.shift import Record, Shift
 
 DIAGNOSER = "diagnoser"
 _MOST_ROWS = 1000
+_MOST_MOVES = 200
 
 
 def debrief(record: Record) -> dict[str, Any]:
     """Plain data, fit for JSON. The plant runs on to the end of the shift as it was left."""
     shift = Shift(record.exercise, record.draw)
-    samples = [shift.panel.seen for _ in shift.replay(record.actions)]
+    samples, trips = _run_again(shift, record)
     exercise, site, report, panel = shift.exercise, shift.site, shift.reported, shift.panel
     # Whoever says that nothing has failed vouches for the whole shift.
     until = report.time if report and report.answer != NOTHING else shift.time
@@ -49,12 +50,47 @@ def debrief(record: Record) -> dict[str, Any]:
         "repaired_at": shift.repaired_at,
         "checks": len(shift.checks),
         "findings": [asdict(finding) for finding in shift.findings],
+        "moves": _moves(shift, record),
+        "trips": trips,
         "seconds_outside": round(shift.seconds_outside, 3),
         "diagnoser": _diagnoser(shift, samples),
         "layout": panel.layout(),
         "rows": list(panel.rows)[::stride],
         "truth": {"columns": panel.true_columns, "rows": list(panel.true_rows)[::stride]},
     }
+
+
+def _run_again(shift: Shift, record: Record) -> tuple[list[Sample], list[dict[str, Any]]]:
+    """Gives every screen that the trainee saw, and each trip of an interlock."""
+    samples, trips, held = [], [], set[str]()
+    for _ in shift.replay(record.actions):
+        samples.append(shift.panel.seen)
+        tripped = shift.panel.tripped
+        trips += [{"time": shift.time, "name": name} for name in tripped if name not in held]
+        held = set(tripped)
+    return samples, trips
+
+
+def _moves(shift: Shift, record: Record) -> list[dict[str, Any]]:
+    """What the trainee changed, in words. Their own client may have written thousands of times."""
+    moves = []
+    for action in record.actions:
+        match action.method, action.arguments:
+            case "set_manual", [output, manual]:
+                texts = [f"Put {output} in {'manual' if manual else 'auto'}"]
+            case "write", [values]:
+                texts = [_written(shift, tag, value) for tag, value in values.items()]
+            case _:
+                continue
+        time = round((action.scans - 1) * shift.bench.period, 3)
+        moves += [{"time": time, "text": text} for text in texts]
+    return moves[-_MOST_MOVES:]
+
+
+def _written(shift: Shift, tag: str, value: float) -> str:
+    if tag == "reset" and value:
+        return "Reset the interlocks"
+    return f"Set {tag} to {value:g} {shift.panel.station.tags.operator[tag].unit}".rstrip()
 
 
 def _fault(shift: Shift, evidence: Evidence) -> dict[str, Any] | None:

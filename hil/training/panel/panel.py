@@ -50,14 +50,14 @@ class Panel:
         self._scans = self._recorded = 0
         self._scans_a_row = math.ceil(_CLOSEST_ROWS / bench.period)
         self._id = secrets.token_hex(4)
-        self._tripped: tuple[str, ...] = ()
+        self.tripped: tuple[str, ...] = ()
 
     def scan(self, time: float) -> Scan:
         scan = self.station.scan(time)
         self.notice = Notice(time, self._link_faults.at(time, scan.faults.sizes))
         seen = self._feed.read(self.notice)
         with self._lock:
-            self.seen, self._tripped = seen, scan.tripped
+            self.seen, self.tripped = seen, scan.tripped
             self._alarms.update(seen, scan.tripped)
             if self._scans % self._scans_a_row == 0:
                 self._record(scan)
@@ -101,7 +101,7 @@ class Panel:
                 "quality": {n: seen.quality(n).name.lower() for n in self._shown},
                 "age": max(seen.ages.values(), default=0.0) if seen.stale else None,
                 "manual": [name for name in self.station.tags.driven if self.plc.in_manual(name)],
-                "tripped": list(self._tripped),
+                "tripped": list(self.tripped),
                 "alarms": [asdict(alarm) for alarm in self._alarms.listed],
                 "rows": _last(self.rows, new),
             }

@@ -33,7 +33,7 @@ def instructor(served):
 
 
 def test_every_instructors_page_and_action_needs_the_token(stranger, instructor):
-    trainee = stranger.joined("Ada")
+    trainee = stranger.joined("Desk 1")
     requests = [("/instructor", None), *((f"/api/instructor/{p}", None) for p in INSTRUCTORS_GETS)]
     requests += [(f"/api/instructor/{path}", {}) for path in INSTRUCTORS_POSTS + CONTROLS]
     for path, body in requests:
@@ -90,27 +90,27 @@ def test_bad_requests_get_a_reason(instructor, path, body, status, words):
 
 
 def test_a_trainee_reaches_only_their_own_plant_and_no_early_debrief(stranger, instructor):
-    ada, ben = stranger.joined("Ada"), stranger.joined("Ada")
-    for trainee in (ada, ben):
+    one, two = stranger.joined("Desk 1"), stranger.joined("Desk 1")
+    for trainee in (one, two):
         trainee("trainee/practise", {})
         trainee("trainee/clock", {"speed": 1})
-    ada("trainee/write", {"values": {"h1_sp": 38}})
-    wait_for(lambda: ada("trainee")["values"]["h1_sp"] == 38)
-    assert ben(f"trainee?cursor={ada('trainee')['cursor']}")["values"]["h1_sp"] == 35
-    assert ada.call("/api/trainee/debrief")[0] == 409
-    assert ada.call("/api/trainee/write", {"values": {"fault.leak1": 0}})[0] == 400
+    one("trainee/write", {"values": {"h1_sp": 38}})
+    wait_for(lambda: one("trainee")["values"]["h1_sp"] == 38)
+    assert two(f"trainee?cursor={one('trainee')['cursor']}")["values"]["h1_sp"] == 35
+    assert one.call("/api/trainee/debrief")[0] == 409
+    assert one.call("/api/trainee/write", {"values": {"fault.leak1": 0}})[0] == 400
 
     change = {"values": {"h2_sp": 20}}
-    assert ada.call("/api/shared/write", change)[0] == 403
+    assert one.call("/api/shared/write", change)[0] == 403
     instructor("instructor/permissions", {"operate_shared": True})
-    assert ada.call("/api/shared/write", change)[0] == 200
+    assert one.call("/api/shared/write", change)[0] == 200
 
 
 def test_the_instructor_ramps_a_fault_unseen_then_pauses_and_resets(stranger, instructor):
     def plant():
         return instructor("instructor/plant")
 
-    watcher = stranger.joined("Cy")
+    watcher = stranger.joined("Desk 3")
     healthy = watcher("shared").keys()
     instructor("instructor/fault", {"name": "bias_h3", "size": 8, "ramp": 1e4})
     assert wait_for(lambda: plant()["faults"][0]["now"]) < 8

@@ -53,23 +53,23 @@ def states(room):
 
 
 def test_an_exercise_reaches_latecomers_too_each_with_a_draw_and_plant_of_their_own(room):
-    ada = room.arrive("Ada")
+    one = room.arrive("Desk 1")
     room.assign("demo")
-    ben = room.arrive("Ben")
-    ada.running.shift.write({"h1_sp": 38})
+    two = room.arrive("Desk 2")
+    one.running.shift.write({"h1_sp": 38})
     room.wait(2)
-    assert [t.running.view("")["values"]["h1_sp"] for t in (ada, ben)] == [38, 36]
-    assert ada.running.shift.draw != ben.running.shift.draw
+    assert [t.running.view("")["values"]["h1_sp"] for t in (one, two)] == [38, 36]
+    assert one.running.shift.draw != two.running.shift.draw
     room.end_assignments()
     room.wait_for_marks()
-    assert states(room) == [("Ada", "marked"), ("Ben", "marked")]
-    assert room.arrive("Cy").attempt is None
+    assert states(room) == [("Desk 1", "marked"), ("Desk 2", "marked")]
+    assert room.arrive("Desk 3").attempt is None
 
 
 def test_a_shift_cannot_be_swapped_for_another_and_ends_by_itself(room):
-    room.practise(ada := room.arrive("Ada"))
+    room.practise(one := room.arrive("Desk 1"))
     with pytest.raises(InputError, match="Finish the exercise"):
-        room.practise(ada)
+        room.practise(one)
     room.wait(40)
     room.wait_for_marks()
     assert room.store.results()[0]["outcome"] == "no report"
@@ -95,16 +95,16 @@ def test_what_is_no_name_is_refused(room, name):
 
 
 def test_a_second_console_takes_up_what_one_that_never_closed_left(room):
-    keys = [room.join(name) for name in ("Ada", "Ben")]
+    keys = [room.join(name) for name in ("Desk 1", "Desk 2")]
     room.assign("demo")
-    ada, ben = map(room.trainee, keys)
-    ada.running.shift.check("walk")
+    one, two = map(room.trainee, keys)
+    one.running.shift.check("walk")
     room.wait(20)
-    answer = ben.running.shift.draw.answer
-    room.report(ben, answer, answer)
+    answer = two.running.shift.draw.answer
+    room.report(two, answer, answer)
 
     with closing(Room(room.store.path)) as second:
-        resumed, left = second.trainee(keys[0]).running.view(""), ada.running.view("")
+        resumed, left = second.trainee(keys[0]).running.view(""), one.running.view("")
         assert resumed | {"cursor": ""} == left | {"cursor": ""} and resumed["findings"]
         second.wait_for_marks()
         assert second.store.results()[0]["outcome"] == "correct"
@@ -112,7 +112,7 @@ def test_a_second_console_takes_up_what_one_that_never_closed_left(room):
 
 
 def test_names_stay_text_in_the_csv(room):
-    names = ["=1+1", 'Zoë "Z", O\'Neil;@x', "'); DROP TABLE attempts; --"]
+    names = ["=1+1", 'Équipe "Z", l\'atelier;@x', "'); DROP TABLE attempts; --"]
     for name in names:
         room.practise(room.arrive(name))
     rows = list(csv.DictReader(io.StringIO(results_csv(room.store).decode("utf-8-sig"))))
@@ -125,9 +125,9 @@ def test_results_of_schema_1_can_still_be_read_resumed_and_added_to(tmp_path):
         db.executescript((SAMPLES / "results-1.sql").read_text("utf-8"))
     with closing(Room(path)) as room:
         assert json.loads(room.store.attempt(1)["debrief"])["score"] == 98
-        assert room.trainee("key of Ben").running.shift.time == 15
-        room.practise(room.arrive("Cy"))
-        assert states(room) == [("Ada", "marked"), ("Ben", "running"), ("Cy", "running")]
+        assert room.trainee("key of Desk 2").running.shift.time == 15
+        room.practise(room.arrive("Desk 3"))
+        assert states(room) == [("Desk 1", "marked"), ("Desk 2", "running"), ("Desk 3", "running")]
 
 
 @pytest.mark.parametrize(
@@ -152,27 +152,29 @@ def test_a_file_that_is_not_ours_to_write_is_left_alone(tmp_path, script, messag
 
 
 def test_a_modbus_client_needs_leave_and_finds_no_instructor_unit(room):
-    room.practise(ada := room.arrive("Ada"))
+    room.practise(one := room.arrive("Desk 1"))
     with pytest.raises(InputError, match="not allowed"):
-        room.attach(ada, "modbus")
+        room.attach(one, "modbus")
     room.allow(["modbus"])
-    room.attach(ada, "modbus")
-    details = ada.running.view("")["client"]
+    room.attach(one, "modbus")
+    details = one.running.view("")["client"]
     assert "no login" in details["note"]
     with ModbusTcpClient("127.0.0.1", port=details["port"], retries=0) as client:
-        words = client.read_input_registers(0, count=2, device_id=1).registers
+        assert not [name for name in details["tags"] if name.startswith(("true.", "fault."))]
+        address = details["tags"]["h3"]["address"]
+        words = client.read_input_registers(address, count=2, device_id=1).registers
         level = client.convert_from_registers(words, client.DATATYPE.FLOAT32)
-        assert level == pytest.approx(ada.running.view("")["values"]["h1"], abs=1e-3)
+        assert level == pytest.approx(one.running.view("")["values"]["h3"], abs=1e-3)
         assert all(client.read_holding_registers(0, device_id=n).isError() for n in range(2, 248))
     room.allow([])
     assert not ModbusTcpClient("127.0.0.1", port=details["port"]).connect()
 
 
 def test_an_opc_ua_client_needs_its_login_and_sees_no_truth(room):
-    room.practise(ada := room.arrive("Ada"))
+    room.practise(one := room.arrive("Desk 1"))
     room.allow(["opcua"])
-    room.attach(ada, "opcua")
-    details = ada.running.view("")["client"]
+    room.attach(one, "opcua")
+    details = one.running.view("")["client"]
 
     def connect(password, tag):
         login = Login(details["user"], password)
@@ -182,7 +184,7 @@ def test_an_opc_ua_client_needs_its_login_and_sees_no_truth(room):
 
     with connect(details["password"], "h1_sp") as client:
         client.write({"h1_sp": 37})
-    assert ada.running.shift.record().actions[0].arguments == [{"h1_sp": 37}]
+    assert one.running.shift.record().actions[0].arguments == [{"h1_sp": 37}]
     with (
         pytest.raises(LinkError, match="no such var"),
         connect(details["password"], "true.h1") as c,

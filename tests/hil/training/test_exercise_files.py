@@ -5,8 +5,7 @@ from pathlib import Path
 import pytest
 
 from drivers import InputError
-from hil.training import load_exercises
-from hil.training.exercises.loading import EXERCISES, load_exercise
+from hil.training.exercises.loading import EXERCISES, load_exercise, load_exercises
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 

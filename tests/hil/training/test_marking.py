@@ -4,11 +4,11 @@ from concurrent.futures import CancelledError
 
 import pytest
 
-from hil.training import debrief
+from hil.training.marking.debrief import debrief
 from hil.training.marking.evidence import Evidence
 from hil.training.marking.grading import mark
 from hil.training.marking.process import MarkingProcess
-from tests.shifts import run_to, shift_with
+from tests.shifts import run_to, shift_with, short
 
 
 def played(fault, size, answer, *, repair=None, at=150, check=None, setpoint=None):
@@ -80,6 +80,20 @@ def test_the_debrief_shows_the_truth_the_lookalikes_and_when_the_diagnoser_knew(
     assert 0 < diagnoser["detection_delay"] <= diagnoser["isolation_delay"] <= 100
     assert "Tank 1: Leak" in diagnoser["candidates"]
     assert result["rows"][-1][0] == result["truth"]["rows"][-1][0] == 900
+
+
+def test_the_debrief_lists_the_moves_that_led_to_a_trip():
+    shift = run_to(shift_with(), 10)
+    shift.set_manual("q1", True)
+    run_to(shift, 12).write({"q1": 100})
+    record = shift.record().model_copy(update={"exercise": short(shift.exercise, 120)})
+    result = debrief(record)
+    assert result["moves"] == [
+        {"time": 10, "text": "Put q1 in manual"},
+        {"time": 12, "text": "Set q1 to 100 cm³/s"},
+    ]
+    too_high = next(row[0] for row in result["rows"] if row[1] > 58)
+    assert result["trips"] == [{"time": too_high, "name": "high_level"}]
 
 
 def test_a_marking_process_that_is_closed_gives_up_and_blames_no_shift():

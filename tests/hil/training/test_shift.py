@@ -6,9 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers import InputError
-from hil.training import Shift
 from hil.training.panel.pace import Pace
-from hil.training.shift import Record
+from hil.training.shift import Record, Shift
 from tests.shifts import run_to, shift_with
 
 

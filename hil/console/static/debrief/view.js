@@ -103,16 +103,21 @@ function knowledge(
   return `${first}. After ${Math.round(named)} s it was down to ${candidates.length} candidates, this fault among them.`;
 }
 
-function timeline({ fault, report, findings, diagnoser: found }) {
+/** The first and the last `count` of a long list. */
+const ends = (list, count) =>
+  list.length > 2 * count ? [...list.slice(0, count), ...list.slice(-count)] : list;
+
+function timeline({ fault, report, findings, moves = [], trips = [], diagnoser: found }) {
   const verdict = ({ candidates }) => {
     if (candidates.length > 3) return `${candidates.length} candidates`;
     return candidates.length ? candidates.map((name) => html("div", {}, name)) : "All clear";
   };
   const verdicts = (found?.verdicts ?? []).slice(1);
-  const few = verdicts.length > 8 ? [...verdicts.slice(0, 4), ...verdicts.slice(-4)] : verdicts;
   const events = [
     fault && [fault.onset, "Fault", fault.label],
-    ...few.map((v) => [v.time, "Diagnoser", verdict(v)]),
+    ...ends(verdicts, 4).map((v) => [v.time, "Diagnoser", verdict(v)]),
+    ...ends(moves, 10).map((move) => [move.time, "You", move.text]),
+    ...ends(trips, 4).map((trip) => [trip.time, "Plant", `Interlock ${trip.name} tripped`]),
     ...findings.map((f) => [f.time, "You", `${f.label}: ${findingText(f)}`]),
     report && [report.time, "You", `Report: ${report.answer}`],
   ].filter(Boolean);

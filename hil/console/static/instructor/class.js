@@ -5,6 +5,8 @@ import { capital, clock } from "../lib/format.js";
 import { showPage } from "../lib/page.js";
 import { button, card, field, form, option, quiet, submit, table } from "../lib/widgets.js";
 
+const AFTERWARDS = { marking: "Being marked", marked: "Debrief" };
+
 /** Gives the function that updates it. `open(result)` shows a debrief. */
 export function showClass(exercises, api, tabs, open) {
   const cards = [starter(exercises, api), permissions(api), seated(), results(api, open)];
@@ -27,9 +29,9 @@ function starter(exercises, api) {
   const [exercise, who] = [html("select", {}, sites.map(group)), html("select")];
   const about = quiet("");
   function describe() {
-    const { site, faults, healthy } = exercises.find((each) => each.name === exercise.value);
-    const none = `${Math.round(100 * healthy)}% get no fault`;
-    about.textContent = `${site}. Each trainee draws one of ${faults.join(", ")}; ${none}.`;
+    const { name, site, faults, healthy } = exercises.find((each) => each.name === exercise.value);
+    const none = healthy ? `; ${Math.round(100 * healthy)}% get no fault` : "";
+    about.textContent = `${site}, ${name}. Each trainee draws one of ${faults.join(", ")}${none}.`;
   }
   exercise.addEventListener("change", describe);
   describe();
@@ -42,13 +44,14 @@ function starter(exercises, api) {
     api.act("instructor/assign", { exercise: exercise.value, trainee: Number(who.value) || null });
   const [running, end] = [quiet(""), button("End exercise", () => api.act("instructor/end"))];
   const parts = [field("Exercise", exercise), about, field("For", who), submit("Start exercise")];
+  const titled = (name) => `“${exercises.find((each) => each.name === name).title}” (${name})`;
   return {
     element: card("Start an exercise", "", form({ class: "stack" }, start, parts, running, end)),
     update({ trainees, assignment }) {
       const chosen = who.value;
       drawWho(trainees.map(({ id, name }) => [id, name]));
       who.value = chosen;
-      running.textContent = assignment ? `Whoever joins now also gets ${assignment}.` : "";
+      running.textContent = assignment ? `Whoever joins now also gets ${titled(assignment)}.` : "";
       end.disabled = !assignment && !trainees.some((trainee) => trainee.assigned);
     },
   };
@@ -89,8 +92,8 @@ function seated() {
   function row({ name, attempt, time }, all) {
     const result = all.find((each) => each.attempt === attempt);
     if (!result) return [name, "", "Waiting", "", ""];
-    const doing = time == null ? "Debrief" : `On shift, ${clock(time)}`;
-    return [name, result.exercise, doing, drawn(result), result.answer ?? ""];
+    const doing = time == null ? AFTERWARDS[result.state] : `On shift, ${clock(time)}`;
+    return [name, result.exercise, doing ?? "Waiting", drawn(result), result.answer ?? ""];
   }
   return {
     element: card("Here now", "", body, count),

@@ -20,7 +20,7 @@ export function showPlant(first, api, tabs) {
   const setClock = (speed, paused) => api.act("instructor/clock", { speed, paused });
   const time = html("span", { class: "clock", role: "timer", "aria-label": "Plant time" });
   const pause = button("Pause", () => setClock(latest.speed, !latest.paused));
-  const speed = speeds([1, 5, 20, 50], (chosen) => setClock(chosen, false));
+  const speed = speeds([1, 5, 20, 50], first.speed, (chosen) => setClock(chosen, false));
   const reset = button("Reset", () => api.act("instructor/reset"));
   const tools = simulated ? [pause, speed.element, reset] : html("b", {}, "Real hardware");
   showPage(`Instructor · ${name}`, [tabs, time, tools], operating.element);

@@ -57,6 +57,7 @@ export class Api {
 
   /** Calls `look` for ever. While it fails, the page is marked as stale. */
   async poll(look) {
+    const banner = document.getElementById("offline");
     for (;;) {
       const woken = new Promise((wake) => (this.#wake = wake));
       let trouble = "";
@@ -64,9 +65,8 @@ export class Api {
         await look();
       } catch (error) {
         trouble = error instanceof Refusal ? error.message : NO_CONTACT;
-        console.warn(error);
+        if (banner.hidden) console.warn(error);
       }
-      const banner = document.getElementById("offline");
       [banner.textContent, banner.hidden] = [trouble && `Stale data: ${trouble}`, !trouble];
       document.body.classList.toggle("offline", !banner.hidden);
       await Promise.race([woken, new Promise((wake) => setTimeout(wake, POLL_MS))]);

@@ -55,9 +55,9 @@ export function segments(name, choices, choose) {
   };
 }
 
-export const speeds = (multiples, choose) =>
-  segments(
-    "Speed",
-    multiples.map((speed) => [speed, `${speed}×`]),
-    choose,
-  );
+/** `present` gets a button too, since `--speed` may have set any. */
+export function speeds(multiples, present, choose) {
+  const offered = [...new Set([...multiples, present])].sort((a, b) => a - b);
+  const choices = offered.map((speed) => [speed, `${speed}×`]);
+  return segments("Speed", choices, choose);
+}

@@ -1,7 +1,7 @@
 // Where the instructor allows it, the address at which the trainee's own client finds their plant.
 
 import { html, redrawing } from "../lib/dom.js";
-import { button, card, quiet } from "../lib/widgets.js";
+import { button, card, quiet, table } from "../lib/widgets.js";
 
 const NAMES = { opcua: "OPC UA", modbus: "Modbus" };
 
@@ -27,12 +27,22 @@ export function ownClientCard(api) {
   };
 }
 
-function details({ protocol, port, user, password, note }) {
+function details({ protocol, port, user, password, note, tags }) {
   const place = `${location.hostname}:${port}`;
   const line = (term, text) => html("p", {}, `${term} `, html("code", {}, text));
   const lines =
     protocol === "opcua"
       ? [line("Address", `opc.tcp://${place}`), line("User", user), line("Password", password)]
       : [line("Address", place), line("Unit", "1")];
-  return [lines, quiet(note)];
+  const map = protocol === "opcua" ? table(["Tag", "Node"], Object.entries(tags)) : registers(tags);
+  const folded = html("details", { class: "tag-map" }, html("summary", {}, "Tag map"), map);
+  return [lines, quiet(note), folded];
+}
+
+function registers(tags) {
+  const row = ([name, place]) => [name, place.table, `${place.address}`, place.type];
+  return [
+    table(["Tag", "Table", "Address", "Type"], Object.entries(tags).map(row)),
+    quiet("Addresses count from 0, and the high word comes first."),
+  ];
 }

@@ -10,7 +10,22 @@ export function reportCard(failures, api) {
   const draft = reportForm(failures, (report) => api.act("trainee/report", report));
   const finish = () => api.act("trainee/finish");
   const draw = redrawing(body, (report) => (report ? sent(report, failures, finish) : draft));
-  return { element: card("Report", "report", body), update: ({ report }) => draw(report) };
+  const caution = html("p", { class: "banner", role: "status", hidden: true });
+  return {
+    element: card("Report", "report", [caution, body]),
+    update(view) {
+      const unattended = view.report ? leftUndone(view) : "";
+      if (caution.textContent !== unattended) caution.textContent = unattended;
+      caution.hidden = !unattended;
+      draw(view.report);
+    },
+  };
+}
+
+/** The plant runs on after the trainee finishes, and they pay for its time outside limits. */
+function leftUndone({ manual, tripped }) {
+  if (tripped.length) return "Before you finish: an interlock is still tripped.";
+  return manual.length ? `Before you finish: ${manual.join(", ")} still in manual.` : "";
 }
 
 function reportForm(failures, send) {
@@ -43,6 +58,7 @@ function reportForm(failures, send) {
     );
     [where.disabled, caution.hidden] = [!places.length, !healthy];
     if (healthy) repair.value = NOTHING;
+    else if (repair.value === NOTHING) repair.value = "";
   }
   what.addEventListener("change", offerPlaces);
   offerPlaces();

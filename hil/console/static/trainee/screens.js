@@ -15,7 +15,9 @@ export function showShift(first, api) {
   const side = [card("Your shift", "", html("p", {}, brief)), cards.map((c) => c.element)];
   const operating = new OperatingView(first, (to, body) => api.act(`trainee/${to}`, body), side);
   const time = html("span", { class: "clock", role: "timer", "aria-label": "Shift time" });
-  const speed = speeds([1, 2, 5, 10], (chosen) => api.act("trainee/clock", { speed: chosen }));
+  const speed = speeds([1, 2, 5, 10], first.speed, (chosen) =>
+    api.act("trainee/clock", { speed: chosen }),
+  );
   let reported = false;
   const end = button("End shift", () => {
     if (reported || confirm("End the shift without a report?")) api.act("trainee/finish");
