@@ -75,10 +75,9 @@ def timing(result: Result) -> str:
     text = _counted(facts["scans"], "scan")
     if facts["lateness_p50_ms"] is None:
         return text
-    return (
-        f"{text}, {_counted(facts['overruns'], 'overrun')}, late by {facts['lateness_p50_ms']:g} ms (median) "
-        f"and {facts['lateness_p99_ms']:g} ms (99th percentile)"
-    )
+    median, p99 = facts["lateness_p50_ms"], facts["lateness_p99_ms"]
+    late = f"late by {median:g} ms (median) and {p99:g} ms (99th percentile)"
+    return f"{text}, {_counted(facts['overruns'], 'overrun')}, {late}"
 
 
 def _fault(fault: dict[str, float | str]) -> str:
