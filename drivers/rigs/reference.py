@@ -26,10 +26,11 @@ _REPLY = re.compile(rb"HILRIG [ -~]+|DATA( +\d{1,20})+ *|OK *|ERR[ -~]*")
 def unseal(line: bytes) -> list[str] | None:
     """The words of the reply that ends a line, or None if no whole one does.
 
-    Noise or half a line may stand before it, as neither need end in a line feed.
+    Noise or half a line may stand before it, as neither need end in a line feed. The last
+    keyword is tried first, since noise that repeats itself drops out of the checksum.
     """
     body, _, digits = line.strip().rpartition(b"*")
-    for keyword in _KEYWORD.finditer(body, max(0, len(body) - 200)):
+    for keyword in reversed([*_KEYWORD.finditer(body, max(0, len(body) - 200))]):
         reply = body[keyword.start() :]
         if checksum(reply) == digits.upper() and _REPLY.fullmatch(reply):
             return reply.decode().split()

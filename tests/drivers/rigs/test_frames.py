@@ -3,7 +3,7 @@ import math
 import struct
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from drivers import InputError
@@ -113,6 +113,7 @@ def test_the_board_answers_any_line_once_and_an_error_changes_nothing(line):
 
 
 @given(noise, st.lists(st.integers(0, 1023), min_size=1, max_size=8))
+@example(b"ERRERR", [0])
 def test_a_whole_reply_is_found_behind_any_noise(before, counts):
     words = ["DATA", "1234", *map(str, counts)]
     assert unseal(before + seal(" ".join(words))) == words
