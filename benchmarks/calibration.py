@@ -8,10 +8,10 @@ import time
 
 import numpy as np
 
-from hil.calibration import calibrate
+from hil.calibration.procedure import calibrate
 from hil.config.faults import parse_faults
-from hil.config.loading import load_bench
-from hil.runtime.simulate import simulate
+from hil.loading.benches import load_bench
+from hil.plc.simulate import simulate
 
 SEEDS = range(20)
 FAULTS = (

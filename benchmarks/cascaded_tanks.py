@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.calibration import calibrate
+from hil.calibration.procedure import calibrate
 from hil.config.faults import parse_faults
-from hil.config.loading import load_bench
+from hil.loading.benches import load_bench
 from hil.replay.loading import load_plant_log
 from hil.replay.replay import Replay
 

@@ -16,11 +16,11 @@ from functools import cache, partial
 
 import numpy as np
 
-from hil.calibration import calibrate
+from hil.calibration.procedure import calibrate
 from hil.config.faults import FaultSettings
-from hil.config.loading import load_bench
+from hil.loading.benches import load_bench
 from hil.nodes.runner import NodeRunner
-from hil.runtime.simulate import simulate
+from hil.plc.simulate import simulate
 from hil.scoring.episodes import Episode, Verdict, rising_edges, score_episode
 
 MODERATE = {

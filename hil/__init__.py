@@ -10,8 +10,8 @@ from hil.shadowing import require_our_packages
 if TYPE_CHECKING:
     from drivers import InputError, Quality, Sample
     from hil.config.bench import Bench
-    from hil.config.loading import load_bench
     from hil.errors import BenchError
+    from hil.loading.benches import load_bench
     from hil.nodes.node import Context, Diagnosis, Estimate, Node, Prognosis
     from hil.runtime.run import Run
     from hil.scoring.result import Result, Score
@@ -36,7 +36,7 @@ __all__ = [
 _HOMES = {
     "drivers": ("InputError", "Quality", "Sample"),
     "hil.config.bench": ("Bench",),
-    "hil.config.loading": ("load_bench",),
+    "hil.loading.benches": ("load_bench",),
     "hil.errors": ("BenchError",),
     "hil.nodes.node": ("Context", "Diagnosis", "Estimate", "Node", "Prognosis"),
     "hil.runtime.run": ("Run",),

@@ -12,7 +12,7 @@ from typer.main import get_command
 
 import estimators
 from hil.cli.app import build_app
-from hil.nodes.registry import builtin_nodes
+from hil.config.shipped import builtin_nodes
 from hil.user_code import load_object
 
 FAMILIES = [f"estimators.{m.name}" for m in pkgutil.iter_modules(estimators.__path__) if m.ispkg]

@@ -13,7 +13,7 @@ from drivers import InputError
 from hil.calibration.result import Calibration
 from hil.calibration.tables import warning
 from hil.config.bench import Bench
-from hil.config.loading import FORMAT, lineage, load_bench, shipped_benches
+from hil.loading.benches import FORMAT, lineage, load_bench, shipped_benches
 
 
 def check_target(path: Path, bench: Bench, *, replace: bool = False) -> None:

@@ -59,7 +59,7 @@ def bench_from(
     """The bench as the shared options leave it."""
     from drivers import InputError
     from hil.config.faults import parse_faults
-    from hil.config.loading import load_bench
+    from hil.loading.benches import load_bench
 
     flags = {"seed": seed, "duration": duration}
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]

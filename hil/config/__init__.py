@@ -1,1 +1,1 @@
-"""Bench files: their schema, and how they are found, merged and checked."""
+"""The schema of bench files, and errors that say where a mistake stands."""

@@ -10,8 +10,8 @@ from drivers import InputError
 from estimators import EstimationError
 from estimators.isolation import Isolability, isolability
 from hil.config.bench import Bench
-from hil.nodes.registry import build_node
-from hil.runtime.simulate import simulate
+from hil.nodes.building import build_node
+from hil.plc.simulate import simulate
 
 FORMAT = 1
 ONSET_SHARE = 0.4

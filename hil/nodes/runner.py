@@ -11,8 +11,8 @@ from drivers import InputError, Sample, Tag
 from estimators import EstimationError
 from hil.config.bench import Bench
 from hil.errors import BenchError
+from hil.nodes.building import build_node
 from hil.nodes.node import Answer, Context, Diagnosis, Estimate, Node
-from hil.nodes.registry import build_node
 from hil.user_code import describe
 from plants import ModelError
 

@@ -14,8 +14,8 @@ from drivers.errors import unknown
 from hil.conditions import Condition
 from hil.config.bench import Bench, NodeSettings
 from hil.config.faults import FaultSettings
-from hil.config.loading import load_bench
 from hil.errors import BenchError
+from hil.loading.benches import load_bench
 from hil.nodes.node import Answer, Diagnosis, Node
 from hil.recording.folder import make_folder, require_unused
 from hil.runtime.conclusion import conclude

@@ -13,7 +13,7 @@ import pytest
 
 from drivers import InputError, Sample
 from hil.config.bench import Bench
-from hil.config.loading import find_bench, load_bench, shipped_benches
+from hil.loading.benches import find_bench, load_bench, shipped_benches
 from hil.nodes.node import Node
 from hil.plc.mailbox import FOREIGN
 from hil.recording.folder import new_folder

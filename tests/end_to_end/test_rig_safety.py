@@ -14,8 +14,8 @@ import pytest
 import hil
 from drivers.serial_port import Pty
 from hil.config.faults import parse_faults
-from hil.config.loading import SHIPPED, load_bench
 from hil.emulator import Emulator, WiredPlant
+from hil.loading.benches import SHIPPED, load_bench
 from tests.stand_ins import repeating, wait_for
 
 QUICK_THREE_TANK = (

@@ -41,8 +41,8 @@ class Parcel:
         runs = table | {"campaign": table["campaign"] | {"seeds": None}}
         digest = hashlib.sha256(json.dumps([runs, version("hilbench")], sort_keys=True).encode())
         for path in (*paths, *_installed(table)):
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
+            with path.open("rb") as content:
+                digest.update(hashlib.file_digest(content, "sha256").digest())
         if not carry:
             return cls(table, link, str(source), {}, digest.hexdigest())
         root = Path(os.path.commonpath([source.parent, *(path.parent for path in paths)]))

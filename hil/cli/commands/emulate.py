@@ -37,8 +37,8 @@ def emulate(
     from drivers.serial_port import Pty
     from hil.cli.output import print_json, stdout
     from hil.config.faults import parse_faults
-    from hil.config.loading import shipped_benches
     from hil.emulator import Emulator, WiredPlant
+    from hil.loading.benches import shipped_benches
     from hil.runtime.signals import signals_interrupt
 
     if sys.platform == "win32":

@@ -4,10 +4,9 @@ from hil.cli import options
 def list_(as_json: options.JsonOption = False) -> None:
     """List the benches, plants and node types that ship."""
     from hil.cli.output import print_json, stdout, table
-    from hil.config.loading import shipped_benches
-    from hil.config.shipped import shipped_names
+    from hil.config.shipped import builtin_nodes, shipped_names
     from hil.config.toml_file import TomlFile
-    from hil.nodes.registry import builtin_nodes
+    from hil.loading.benches import shipped_benches
     from hil.plc.mailbox import FOREIGN
 
     benches = [

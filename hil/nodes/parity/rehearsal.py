@@ -14,8 +14,8 @@ from hil.config.control import Programme
 from hil.config.faults import FaultSettings
 from hil.config.plant import SimulationSettings
 from hil.faults.catalogue import check_fault
+from hil.plc.simulate import simulate
 from hil.plc.tags import BenchTags
-from hil.runtime.simulate import simulate
 from plants.model import Array
 
 FIRST_SEED = 1_000_000

@@ -13,9 +13,9 @@ from estimators.scheduling import (
     ScheduledFilter,
 )
 from hil.config.faults import parse_faults
-from hil.config.loading import load_bench
+from hil.loading.benches import load_bench
 from hil.papers.experiment import Findings, Plot, Progress, Row, experiment
-from hil.runtime.simulate import simulate
+from hil.plc.simulate import simulate
 from plants.model import Array, Model
 from plants.spherical_tank import spherical_tank
 

@@ -20,7 +20,7 @@ from estimators.parity import (
 )
 from hil.config.bench import Bench
 from hil.config.faults import parse_faults
-from hil.config.loading import load_bench
+from hil.loading.benches import load_bench
 from hil.nodes.parity.rehearsal import Rehearsal, record
 from hil.papers.experiment import Findings, Plot, Progress, Row, experiment
 from plants.model import Array

@@ -22,6 +22,7 @@ class Notice:
 
 class Feed:
     def __init__(self, connect: Callable[[], Link], give_up_after: float) -> None:
+        self._connect: Callable[[], Link]
         self._connect = lambda: ReconnectingLink(connect, time.monotonic, give_up_after)
         self._link: Link | None = self._connect()
         self._last = self._link.read()

@@ -9,10 +9,10 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from drivers.errors import InputError, unknown
-from hil.config.loading import SHIPPED, find_bench, shipped_benches
 from hil.config.problems import Problem, at, first_problem
 from hil.config.section import Section
 from hil.config.toml_file import TomlFile
+from hil.loading.benches import SHIPPED, find_bench, shipped_benches
 from hil.training.exercises.checks import check_exercise, check_site
 from hil.training.exercises.schema import FORMAT, Exercise, Grade, Site
 

@@ -13,8 +13,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from hil.config.bench import Bench
 from hil.config.faults import FaultSettings
-from hil.config.loading import load_bench
 from hil.config.section import NonNegative, Pair, Positive, Section, Share
+from hil.loading.benches import load_bench
 from hil.scoring.episodes import Episode
 
 FORMAT = 1

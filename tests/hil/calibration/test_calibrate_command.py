@@ -5,10 +5,10 @@ import tomllib
 import numpy as np
 import pytest
 
-from hil.calibration import calibrate
+from hil.calibration.procedure import calibrate
 from hil.config.faults import parse_faults
-from hil.config.loading import load_bench
-from hil.runtime.simulate import simulate
+from hil.loading.benches import load_bench
+from hil.plc.simulate import simulate
 
 PLANT = """
 from plants import Fault, Input, Output, Parameter, Plant, State

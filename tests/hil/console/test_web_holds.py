@@ -5,8 +5,8 @@ import socket
 import pytest
 
 from drivers.address import Address
-from hil.config.loading import load_bench
 from hil.console.web.guards import Allowance, Guards
+from hil.loading.benches import load_bench
 from tests.shifts import running_console
 from tests.stand_ins import wait_for
 

@@ -8,8 +8,8 @@ import pytest
 from drivers import InputError, LinkError, Quality, WriteRefused
 from drivers.modbus.wire import Wire
 from drivers.serial_port import SerialLine
-from hil.config.loading import SHIPPED, load_bench
 from hil.devices.modbus import Settings
+from hil.loading.benches import SHIPPED, load_bench
 from tests.drivers.link_fixtures import eventually
 from tests.drivers.modbus.instruments import Bus, stock_plc
 

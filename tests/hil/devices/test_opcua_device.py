@@ -14,8 +14,8 @@ from asyncua.crypto.permission_rules import User, UserRole
 from drivers import InputError, LinkError, Quality, WriteRefused
 from drivers.background import BackgroundLoop
 from drivers.opcua.certificates import application_uri, load_identity
-from hil.config.loading import SHIPPED, load_bench
 from hil.devices.opcua import Settings
+from hil.loading.benches import SHIPPED, load_bench
 from hil.probe import Probe
 from tests.drivers.link_fixtures import Relay
 

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from drivers import InputError, LinkError, Quality, WriteRefused
-from hil.config.loading import load_bench
+from hil.loading.benches import load_bench
 from tests.stand_ins import StandIn, wait_for
 
 

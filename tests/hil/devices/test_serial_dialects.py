@@ -8,7 +8,7 @@ import time
 import pytest
 
 from drivers import InputError, LinkError, Quality
-from hil.config.loading import SHIPPED, load_bench
+from hil.loading.benches import SHIPPED, load_bench
 from tests.stand_ins import StandIn, wait_for
 
 

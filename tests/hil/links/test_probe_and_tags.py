@@ -4,10 +4,10 @@ import struct
 
 import pytest
 
-from hil.config.loading import SHIPPED, load_bench
 from hil.config.servers import ServerSettings
 from hil.devices.modbus import Settings
 from hil.links.servers import Servers
+from hil.loading.benches import SHIPPED, load_bench
 from hil.plc.tags import bench_tags
 from hil.probe import Probe
 from tests.drivers.link_fixtures import MemoryLink

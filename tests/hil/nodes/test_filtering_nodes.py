@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from drivers import InputError, Quality, Sample
-from hil.config.loading import load_bench
 from hil.config.options import call_with_options
+from hil.config.shipped import locate_node
+from hil.loading.benches import load_bench
 from hil.nodes.filtering import TYPES
 from hil.nodes.node import Context
-from hil.nodes.registry import locate_node
-from hil.runtime.simulate import simulate
+from hil.plc.simulate import simulate
 from hil.user_code import load_object
 from plants.three_tank import three_tank
 

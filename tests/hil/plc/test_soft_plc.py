@@ -5,7 +5,7 @@ import pytest
 
 from drivers import WriteRefused
 from hil import load_bench
-from hil.runtime.simulate import simulate
+from hil.plc.simulate import simulate
 from hil.runtime.station import Station
 
 

@@ -7,9 +7,9 @@ import pytest
 
 from drivers import InputError, Quality, Sample
 from hil.config.faults import parse_faults
-from hil.config.loading import load_bench
+from hil.loading.benches import load_bench
 from hil.nodes.runner import NodeRunner
-from hil.runtime.simulate import simulate
+from hil.plc.simulate import simulate
 
 MISMATCHES = [
     ["parameters.a13=0.49", "parameters.a20=0.57"],

@@ -13,8 +13,8 @@ from hil.config.bench import Bench
 from hil.config.control import Programme
 from hil.config.options import call_with_options
 from hil.config.problems import at
+from hil.config.shipped import locate_node
 from hil.faults.catalogue import check_fault
-from hil.nodes.registry import locate_node
 from hil.plc.mailbox import FOREIGN, ForeignOptions
 from hil.plc.tags import BenchTags
 from plants import Plant

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil import InputError, load_bench
-from hil.config.loading import shipped_benches
+from hil.loading.benches import shipped_benches
 
 CLEAN = 'extends = "three-tank"\ndescription = "Fuite à 20 cm²"\n[loops.h1]\nkp = 7\n'
 

@@ -14,9 +14,9 @@ from pydantic import ValidationError
 import bench_configs
 from drivers.errors import InputError, unknown
 from hil.config.bench import Bench
-from hil.config.checks import check_bench
 from hil.config.problems import Keys, Problem, first_problem, holds
 from hil.config.toml_file import TomlFile
+from hil.loading.checks import check_bench
 
 FORMAT = 1
 SHIPPED = Path(bench_configs.__file__).parent
