@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import logging
 import os
@@ -62,6 +63,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="replace")
     # Our matrices are tiny, and a pool of threads only slows their start and steals a core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing numba and matplotlib makes objects by the million, and none of them is garbage.
+    gc.set_threshold(50_000)
     try:
         require_our_packages()
     except ImportError as error:
