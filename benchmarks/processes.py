@@ -17,7 +17,7 @@ class Measured:
     seconds: float
     output: str
     megabytes: list[float]
-    """Of the command and its children together, ten times a second."""
+    """Of the command and its children together, twice a second: looking costs time too."""
 
 
 def measure(*arguments, folder=None, **environment):
@@ -35,7 +35,7 @@ def measure(*arguments, folder=None, **environment):
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 megabytes.append(sum(member.memory_info().rss for member in family) / 1e6)
-                process.wait(0.1)
+                process.wait(0.5)
         seconds = time.perf_counter() - began
         output.seek(0)
         if process.wait() not in (0, 1):

@@ -80,6 +80,8 @@ def fit(
     unknowns = [*physics, *randomness]
     _require_enough(record, len(unknowns))
     values |= {unknown.key: unknown.mean for unknown in unknowns}
+    # Off any lower bound: a lag of 0 has no slope at a flow meter, and would never leave it.
+    values |= {p.key: p.value(0.5) for p in parameters if p.mean == p.low}
     if start is not None:
         values |= Predictor(start, record).start()
 

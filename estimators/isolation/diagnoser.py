@@ -34,6 +34,8 @@ class Diagnoser:
     - "simulated": the same, but the model is given the benefit of the doubt.
     """
 
+    _warm = False  # one set of kernels serves every plant
+
     def __init__(
         self,
         plant: Plant,
@@ -113,12 +115,15 @@ class Diagnoser:
 
     def warm_up(self) -> None:
         """Compiles or loads everything now, so that no later step has to."""
+        if Diagnoser._warm:
+            return
         model, bank = self._frame.model, Bank(self._frame, 2, "calibrated")
         commands = np.array([u.nominal for u in self.plant.inputs], dtype=float)
         readings = model.observe(model.initial_state(), commands)
         bank.start(Scan(0.0, commands, np.zeros(commands.size), readings))
         if bank.tracks:
             bank.branch(bank.watches, commands)
+            Diagnoser._warm = True
 
     @property
     def residuals(self) -> list[float]:

@@ -32,6 +32,8 @@ class Columns:
         self._blank |= dict.fromkeys(names, math.nan)
         self._format = f",%.{self._digits}g" * len(self._blank)
         self._empty = "," * len(self._blank)
+        self._row: dict[str, Any] = {}
+        self._cells = ""
 
     def cells(self, values: Mapping[str, Any]) -> str:
         """Each cell with its leading comma; a missing number is `nan` or empty."""
@@ -41,8 +43,10 @@ class Columns:
         if len(row) > len(self._blank):
             self.add(list(row)[:MAX_GROUP_COLUMNS])
         try:
-            return self._format % tuple(row.values())
-        except (TypeError, OverflowError):
+            if row != self._row:  # most groups stay the same from one scan to the next
+                self._cells, self._row = self._format % tuple(row.values()), row
+            return self._cells
+        except (TypeError, ValueError, OverflowError):
             return self._format % tuple(self._number(name, row[name]) for name in self._blank)
 
     def _number(self, name: str, value: Any) -> float:

@@ -6,6 +6,7 @@ such as a cluster's worker may use it.
 
 from __future__ import annotations
 
+import gc
 import os
 import pickle
 import signal
@@ -55,6 +56,7 @@ def ending(status: int) -> str:
 
 def parent() -> tuple[Iterator[Any], Callable[[Any], None]]:
     """In the child: the parent's messages, and a function that replies from any thread."""
+    gc.set_threshold(50_000)  # as the command does
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what users' code prints must not land among the pickles

@@ -46,17 +46,17 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiler(function))
 
 
-def _part(function: Function) -> Function:
+def inlined(function: Function) -> Function:
     """A piece of a kernel, which is compiled into it."""
     return cast(Function, numba.njit(**INLINED)(function))
 
 
-@_part
+@inlined
 def _clip(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
-@_part
+@inlined
 def _set_estimates(
     layout: Layout, points: Array, row: int, ahead: float, cells: Any, at: int
 ) -> None:
@@ -67,7 +67,7 @@ def _set_estimates(
         cells[at + layout[HEADER + layout[OUTPUTS] + i]] = points[row, first + i] + drift
 
 
-@_part
+@inlined
 def _demand(layout: Layout, theta: Any, at: int, command: float, i: int) -> float:
     nu, gain = layout[INPUTS], at + layout[PARAMETERS]
     low = gain + 3 * nu + 2 * layout[OUTPUTS] + 2 * layout[STATES]
@@ -142,7 +142,7 @@ def advance_points(layout: Layout, theta: Array, points: Array, u: Array, dt: fl
             points[row, i - rates] += points[row, i] * dt
 
 
-@_part
+@inlined
 def _evaluate(
     layout: Layout, equations: int, points: Array, row: int, u: Array, cells: Any, free: int
 ) -> int:
@@ -210,12 +210,12 @@ def observe(layout: Layout, theta: Array, z: Array, u: Array, out: Array) -> Non
         out[i] = reading[0, i]
 
 
-@_part
+@inlined
 def _nudge(value: float) -> float:
     return 1e-7 * (abs(value) + 0.1)
 
 
-@_part
+@inlined
 def _nudged(z: Array) -> Array:
     """A row for each element of `z`, with that element nudged, and then `z` itself."""
     points = np.empty((z.size + 1, z.size))
@@ -225,7 +225,7 @@ def _nudged(z: Array) -> Array:
     return points
 
 
-@_part
+@inlined
 def _differentiate(z: Array, images: Array, out: Array, jacobian: Array) -> None:
     for j in range(z.size):
         per_step = 1 / _nudge(z[j])

@@ -6,10 +6,7 @@ the point, and written to `slopes`, where a `Watch` finds them too.
 """
 
 import math
-from collections.abc import Callable
-from typing import cast
 
-import numba
 import numpy as np
 
 from estimators.filters.kernels import propagate
@@ -17,15 +14,12 @@ from plants.model.kernels import (
     LAGS,
     STATES,
     Array,
-    Function,
     Layout,
     advance_points,
+    inlined,
     kernel,
     observe_points,
 )
-from plants.model.native import INLINED
-
-inlined = cast(Callable[[Function], Function], numba.njit(**INLINED))
 
 PLACE, FEEDS = range(2)
 REST, NUDGE, CEILING = range(3)

@@ -22,12 +22,11 @@ from estimators.isolation.bank.kernels import (
     SCORE,
     SPREAD,
     STREAK,
-    inlined,
     normal_score,
     outlier_score,
 )
 from estimators.isolation.bank.track import Track
-from plants.model.kernels import Array, Layout, kernel
+from plants.model.kernels import Array, Layout, inlined, kernel
 
 # Onsets thin out with age: each of LEVELS keeps its last few, twice as far apart as the one before.
 LEVELS, PER_LEVEL = 8, 3

@@ -16,6 +16,10 @@ def next_level(x, u, p):
     return p.keep * x.y + p.push * p.twin * u.u - p.drain
 
 
+def flow(x, u, p):
+    return u.u
+
+
 PLANT = Plant(
     name="first-order",
     states=[State("y", "m", -50, 50, initial=1.0, disturbance=0.01)],
@@ -54,6 +58,16 @@ def test_the_stated_uncertainty_is_the_real_one():
     assert np.mean([f.plant.outputs[0].noise for f in fits]) == pytest.approx(0.1, rel=0.06)
     assert sum(f.plant.states[0].disturbance > 0.02 for f in fits) >= 17
     assert all(f.settled and not f.undetermined for f in fits)
+
+
+@pytest.mark.parametrize("lag", [0.0, 1.9])
+def test_a_lag_is_found_from_a_meter_that_shows_none_at_the_prior(lag):
+    metered = replace(PLANT, outputs=[Output("f", noise=0.05)], measure=flow)
+    random = np.random.default_rng(1)
+    u, keep = np.repeat(random.normal(size=60), 5), np.exp(-1 / lag) if lag else 0.0
+    readings = lfilter([0, 1 - keep], [1, -keep], u) + 0.05 * random.normal(size=300)
+    found = fit(metered, {"lag_u": 2.0}, Record(np.arange(300), u, readings)).plant
+    assert found.all_parameters["lag_u"].value == pytest.approx(lag, abs=0.3)
 
 
 def test_predictions_equal_filterpy():
