@@ -187,7 +187,9 @@ class Diagnoser:
         if self._shortlist.mismatched:
             return advice.to_calibrate(track)
         if UNKNOWN in candidates[0]:
-            unfitted = " If the plant is healthy, calibrate the model." * (self.trust != "calibrated")
+            unfitted = " If the plant is healthy, calibrate the model." * (
+                self.trust != "calibrated"
+            )
             return f"No fault in the library explains the data.{unfitted}"
         if len(candidates) == 1:
             return ""

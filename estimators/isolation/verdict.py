@@ -18,6 +18,8 @@ RULED_OUT_BELOW = 1e-3
 READMITTED_ABOVE = 0.03
 READMITTED_AFTER = 15
 """Samples in a row; a candidate that takes the lead is back at once."""
+FURTHER_AFTER = 4
+"""Samples in a row for which a further fault must lead before it is told."""
 MOST_CHURN = 4.5
 """A hypothesis that needs changes more often than this is only chasing the data."""
 
@@ -52,6 +54,7 @@ class Shortlist:
         self.best: dict[Faults, Track] = {}
         """The likeliest track for each set of faults."""
         self._knocking: dict[Faults, int] = {}
+        self._further_for = 0
         self.mismatched = False
         """Whether the answer is that the model is wrong."""
 
@@ -92,6 +95,12 @@ class Shortlist:
 
     def _not_ruled_out(self, ranked: list[Faults], odds: dict[Faults, float]) -> list[Faults]:
         afresh = ranked[0] not in self.candidates
+        further = afresh and any(
+            listed < ranked[0] and listed in odds for listed in self.candidates
+        )
+        self._further_for = self._further_for + 1 if further else 0
+        if 0 < self._further_for < FURTHER_AFTER:
+            return [faults for faults in self.candidates if faults in odds]
         kept: list[Faults] = []
         knocked, self._knocking = self._knocking, {}
         for faults in ranked:
