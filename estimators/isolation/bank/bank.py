@@ -216,7 +216,8 @@ class Bank:
             if not _superseded(track, kept):
                 kept.append(track)
         self.tracks = kept
-        self.watches = [watch for watch in self.watches if watch.track in kept]
+        for watch in [watch for watch in self.watches if watch.track not in kept]:
+            self._unwatch(watch)  # the reference goes on, and need not pay for a watch's slopes
         if kept:
             best = kept[0].score
             for track in kept:
