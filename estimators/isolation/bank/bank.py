@@ -20,7 +20,6 @@ from plants.model import Array
 
 MAX_TRACKS = 40
 MAX_WATCHES = 6
-MAX_ALIKE = 3
 
 # Log odds, in nats.
 FIRES = 2.0
@@ -258,7 +257,7 @@ def _superseded(track: Track, better: list[Track]) -> bool:
         if close.all() and (variances[1] <= 3 * variances[0]).all():
             twin.weight += math.log1p(math.exp(track.score - twin.score))
             return True
-    return len(alike) >= MAX_ALIKE or any(
+    return len(alike) >= branching.MAX_ALIKE or any(
         other.score > track.score + REDUNDANT_BEYOND
         and track.explanation.includes(other.explanation)
         for other in better

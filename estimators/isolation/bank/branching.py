@@ -19,8 +19,12 @@ from plants.model import Array
 
 # A change, or a pair of them, gets no filter if it is less likely than the best by this many nats.
 MARGIN, PAIR_MARGIN = 18.0, 11.0
-OCTAVE_MARGIN = 6.0
+ONSET_MARGIN = 6.0
 """Likewise for the onsets of a likely change. An unlikely one keeps only its best."""
+YOUNG = 8
+"""Onsets fewer samples ago than this are never merged."""
+MAX_ALIKE = 3
+"""The most filters that follow one explanation."""
 CURVATURE = 0.15
 """The largest share by which a watch, being linear, is taken to misjudge a change."""
 
@@ -140,15 +144,18 @@ class _Fit:
         """Groups with odds above `floor`, each with the log odds of the onsets to merge.
 
         An older onset means a smaller size. One Gaussian over all ages would reach down to sizes
-        that no onset supports, so onsets are merged only within an octave of age.
+        that no onset supports, so onsets are merged only within an octave of age. Young ones stay
+        apart, since a sample more or less turns a sensor's jump into a rise of the process.
         """
-        octaves = np.log2(np.maximum(self.seen.slots[watch.SAMPLES], 1.0)).astype(int)
+        ages = np.maximum(self.seen.slots[watch.SAMPLES], 1.0)
+        bands = np.where(ages < YOUNG, -ages, np.log2(ages)).astype(int)
         for group in np.flatnonzero(self.odds > floor).tolist():
             onsets = self.by_onset[group]
-            likely = self.groups.shape[1] == 1 and self.odds[group] > likely_above
-            kept = onsets > onsets.max() - (OCTAVE_MARGIN if likely else 1.0)
-            for octave in np.unique(octaves[kept]):
-                yield group, np.where(octaves == octave, onsets, -math.inf)
+            likely = self.odds[group] > likely_above
+            kept = onsets > onsets.max() - (ONSET_MARGIN if likely else 1.0)
+            shares = [np.where(bands == band, onsets, -math.inf) for band in np.unique(bands[kept])]
+            for share in sorted(shares, key=np.max, reverse=True)[:MAX_ALIKE]:
+                yield group, share
 
     def belief(self, group: int, onsets: Array, parent: Belief, starting: bool) -> Belief:
         """One Gaussian with the moments of a mixture over onsets."""
