@@ -120,14 +120,13 @@ class _Fit:
         prior = np.maximum(typical**2, clear)
         # Two faults may have the very same signature, and rounding must not make that singular.
         precision = (own * (1 + 1e-10) + 1 / prior)[..., None] * np.eye(members)
-        handicap = handicaps.max(axis=2)
+        handicap = handicaps.sum(axis=2)
         cost = costs.max(axis=1)
         if members == 2:
             cost += priors.TOGETHER + math.log(len(groups) / len(seen.overlaps))
-            overlap = seen.overlaps[self.groups[:, 1], self.groups[:, 0]]
-            precision[..., 0, 1] = precision[..., 1, 0] = overlap
-            # Members that disagree about an outlier have no likelihood in common.
-            handicap[handicaps[..., 0] != handicaps[..., 1]] = math.inf
+            first, second = self.groups.T
+            precision[..., 0, 1] = precision[..., 1, 0] = seen.overlaps[second, first]
+            handicap -= seen.shared[second, first]
         self.spread = np.linalg.inv(precision)
         self.sizes = np.einsum("gsab,gsb->gsa", self.spread, match)
         occam = np.log(prior**2 / typical**2).sum(axis=2) + np.linalg.slogdet(precision)[1]

@@ -66,6 +66,8 @@ class Watch:
         steps = sum(not c.drifts and c.fault in frame.library for c in changes)
         self.overlaps = np.zeros((steps, steps, SLOTS))
         """Σ g g' / S between the first kinds, the library's steps, when they share an onset."""
+        self.shared = np.zeros((steps, steps, SLOTS))
+        """Likewise, the handicap for outliers that both account for."""
         self.slots = np.zeros((2, SLOTS))
         self.noises = np.zeros((3, len(priors.NOISY), frame.noise.size))
         self.noises[VARIANCE] = np.outer(priors.NOISY, frame.noise)
@@ -99,6 +101,7 @@ class Watch:
             self.errors,
             self.sums,
             self.overlaps,
+            self.shared,
             self.noises,
             self._scratch,
         )
@@ -155,6 +158,7 @@ def _follow(
     errors: Array,
     sums: Array,
     overlaps: Array,
+    shared: Array,
     noises: Array,
     scratch: Array,
 ) -> float:
@@ -172,7 +176,7 @@ def _follow(
                 sums[i, kind * SLOTS + opened] = 0.0
         for a in range(len(overlaps)):
             for b in range(a):
-                overlaps[a, b, opened] = 0.0
+                overlaps[a, b, opened] = shared[a, b, opened] = 0.0
     for s in range(SLOTS):
         slots[SECONDS, s] += dt
         slots[SAMPLES, s] += 1
@@ -200,7 +204,7 @@ def _follow(
             if wiring[PLACE, k] >= 0:
                 _add(scratch, signature, reading[j, wiring[PLACE, k]], errors, k)
         if channels[STREAK, j] > 0:
-            _explain_outlier(scratch[signature], channels, j, kinds, sums)
+            _explain_outlier(scratch[signature], channels, j, kinds, sums, shared)
         weight = 1 / spread
         _add(sums, MATCH, innovation * weight, scratch, signature)
         for c in range(columns):
@@ -243,10 +247,13 @@ def _direct_effect(out: Array, i: int, slopes: Array, j: int, kinds: Array, slot
 
 
 @inlined
-def _explain_outlier(signature: Array, channels: Array, j: int, kinds: Array, sums: Array) -> None:
+def _explain_outlier(
+    signature: Array, channels: Array, j: int, kinds: Array, sums: Array, shared: Array
+) -> None:
     """Lets each change either account for an outlier or, as the filter did, leave it out."""
     innovation, spread, nominal = channels[INNOVATION, j], channels[SPREAD, j], channels[NOMINAL, j]
     handicap = channels[SCORE, j] - normal_score(innovation, spread, nominal)
+    explains = np.zeros(signature.size)
     for c in range(signature.size):
         # Ten times the typical size is rare, but no rarer than an outlier.
         precision = sums[INFORMATION, c] + (10 * kinds[TYPICAL, c // SLOTS]) ** -2
@@ -254,8 +261,13 @@ def _explain_outlier(signature: Array, channels: Array, j: int, kinds: Array, su
         fit = normal_score(left, spread + signature[c] ** 2 / precision, nominal)
         if fit > channels[SCORE, j]:
             sums[HANDICAP, c] += handicap
+            explains[c] = 1.0
         else:
             signature[c] = 0.0
+    for a in range(len(shared)):
+        for b in range(a):
+            for s in range(SLOTS):
+                shared[a, b, s] += handicap * explains[a * SLOTS + s] * explains[b * SLOTS + s]
 
 
 @inlined
