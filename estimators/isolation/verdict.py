@@ -13,8 +13,10 @@ HEALTHY = "healthy"
 
 ALARM_BELOW = 0.01
 CLEAR_ABOVE = 0.8
-# A candidate's probability, as a share of the likeliest's.
-RULED_OUT_BELOW = 1e-3
+DOUBT = 1e-3
+"""`unknown` stands until its probability has fallen below this."""
+# A candidate's probability, given that the fault has a name.
+RULED_OUT_BELOW = 0.005
 READMITTED_ABOVE = 0.03
 READMITTED_AFTER = 15
 """Samples in a row; a candidate that takes the lead is back at once."""
@@ -77,23 +79,23 @@ class Shortlist:
         self.probabilities = {faults: share / total for faults, share in odds.items()}
         healthy = odds.pop(_NONE, 0.0) / total
         baffled = self.candidates == [_UNNAMED]
-        enough = 1 - RULED_OUT_BELOW if baffled else CLEAR_ABOVE if self.candidates else ALARM_BELOW
+        enough = 1 - DOUBT if baffled else CLEAR_ABOVE if self.candidates else ALARM_BELOW
         if healthy > enough or not odds:
             self.clear()
             return
-        ranked = sorted(odds, key=odds.__getitem__, reverse=True)
         # On an untried model, no fault is named while a wrong model would do as well.
         doubt = 0.5
         if self.untried and (self.mismatched or not self.candidates):
-            doubt = RULED_OUT_BELOW
-        self.mismatched = wrong_model > doubt * sum(odds.values())
-        unnamed = odds.get(_UNNAMED, 0.0) / odds[ranked[0]]
-        if self.mismatched or unnamed >= (RULED_OUT_BELOW if baffled else 1.0):
+            doubt = DOUBT
+        faulty = sum(odds.values())
+        self.mismatched = wrong_model > doubt * faulty
+        if self.mismatched or odds.pop(_UNNAMED, 0.0) >= (DOUBT if baffled else 0.5) * faulty:
             self.candidates = [_UNNAMED]
         else:
-            self.candidates = self._not_ruled_out([f for f in ranked if f != _UNNAMED], odds)
+            self.candidates = self._not_ruled_out(odds)
 
-    def _not_ruled_out(self, ranked: list[Faults], odds: dict[Faults, float]) -> list[Faults]:
+    def _not_ruled_out(self, odds: dict[Faults, float]) -> list[Faults]:
+        ranked, named = sorted(odds, key=odds.__getitem__, reverse=True), sum(odds.values())
         afresh = ranked[0] not in self.candidates
         further = afresh and any(
             listed < ranked[0] and listed in odds for listed in self.candidates
@@ -104,17 +106,13 @@ class Shortlist:
         kept: list[Faults] = []
         knocked, self._knocking = self._knocking, {}
         for faults in ranked:
-            share = odds[faults] / odds[ranked[0]]
+            share = odds[faults] / named
             if share < RULED_OUT_BELOW:
                 break
-            if any(self._pads(faults, simpler) for simpler in kept):
+            if any(self.best[faults].pads(simpler) for simpler in kept):
                 continue
             if afresh or faults in self.candidates or knocked.get(faults) == READMITTED_AFTER:
                 kept.append(faults)
             elif share > READMITTED_ABOVE:
                 self._knocking[faults] = knocked.get(faults, 0) + 1
         return kept
-
-    def _pads(self, faults: Faults, simpler: Faults) -> bool:
-        """A further fault that is too small to see can never be ruled out, so it is not listed."""
-        return simpler < faults and not all(map(self.best[faults].shows, faults - simpler))

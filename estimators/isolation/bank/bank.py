@@ -226,15 +226,27 @@ class Bank:
             self._assign_watches()
 
     def _assign_watches(self) -> None:
-        """Watches the likeliest tracks. Others keep their watch until it is needed."""
-        watched = [watch.track for watch in self.watches]
-        floor = self.tracks[0].score - WATCHED_WITHIN
-        for track in self.tracks[: MAX_WATCHES - 2]:
-            if track.score > floor and not track.explanation.pushed and track not in watched:
-                self.watches.append(self._watch(track))
+        """Watches the contenders. Others keep their watch until it is needed."""
+        contenders, watched = self._contenders(), [watch.track for watch in self.watches]
+        self.watches += [self._watch(track) for track in contenders if track not in watched]
+
+        def worth(watch: Watch) -> tuple[bool, bool, float]:
+            return watch.track.explanation.loose, watch.track in contenders, watch.track.score
+
         while len(self.watches) > MAX_WATCHES:
-            spare = [w for w in self.watches if not w.track.explanation.loose] or self.watches
-            self._unwatch(min(spare, key=lambda watch: watch.track.score))
+            self._unwatch(min(self.watches, key=worth))
+
+    def _contenders(self) -> list[Track]:
+        """The best track for each of the likeliest answers, so that no answer takes every watch."""
+        floor = self.tracks[0].score - WATCHED_WITHIN
+        best: dict[tuple[frozenset[str], bool], Track] = {}
+        for track in self.tracks:
+            if track.score < floor or len(best) == MAX_WATCHES - 2:
+                break
+            said = track.explanation
+            if not said.pushed and not any(track.pads(faults) for faults, _ in best if faults):
+                best.setdefault((track.faults, said.loose), track)
+        return list(best.values())
 
     def _unwatch(self, watch: Watch) -> None:
         watch.track.differentiate(everything=False)

@@ -8,7 +8,7 @@ LEVELLING = 4.0
 """That a ramp levels off at a given sample."""
 ALTERING = 5.0
 """Further, that its size or rate changes to something other than 0."""
-RAMP = 6.5
+RAMP = 5.5
 """Further, that it drifts instead of stepping."""
 TOGETHER = 3.5
 """Further, that some second fault starts at the same sample."""

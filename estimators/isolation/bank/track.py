@@ -146,6 +146,10 @@ class Track:
             self.explanation, self.weight, self.names, self.state.copy(), self.covariance.copy()
         )
 
+    def pads(self, simpler: frozenset[str]) -> bool:
+        """Whether it adds a fault too small to see to some others. That is never ruled out."""
+        return simpler < self.faults and not all(map(self.shows, self.faults - simpler))
+
     def shows(self, fault: str) -> bool:
         """Whether a fault's size is clearly other than 0."""
         if fault not in self.explanation.faults:
