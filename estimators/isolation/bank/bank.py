@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from estimators.isolation.bank import branching, kernels, priors
+from estimators.isolation.bank import branching, kernels, priors, pruning
 from estimators.isolation.bank.belief import Belief
 from estimators.isolation.bank.explanation import Explanation
 from estimators.isolation.bank.frame import Frame
@@ -18,15 +18,12 @@ from estimators.isolation.bank.track import Scan, Track
 from estimators.isolation.bank.watch import Watch
 from plants.model import Array
 
-MAX_TRACKS = 40
 MAX_WATCHES = 6
 
 # Log odds, in nats.
 FIRES = 2.0
 WATCHED_WITHIN = 9.0
 ADOPTED_WITHIN = 25.0
-REDUNDANT_BEYOND = 15.0
-KEPT_WITHIN = 45.0
 
 # In samples.
 REVIEW_EVERY = 10
@@ -99,7 +96,7 @@ class Bank:
                 other = max(other, track.score)
         for watch in self.watches:
             other = max(other, watch.track.score + watch.odds)
-        return min(other - healthy, KEPT_WITHIN) if self.tracks else 0.0
+        return min(other - healthy, pruning.KEPT_WITHIN) if self.tracks else 0.0
 
     def step(self, scan: Scan) -> None:
         """Takes a scan. If it leaves no track with finite numbers, `tracks` is empty."""
@@ -156,16 +153,16 @@ class Bank:
                     belief = belief.meaning(replace(belief.explanation, early=True))
                 born.append((belief, watch.track))
             watch.clear()
-        born.sort(key=lambda pair: -pair[0].weight - pair[1].allowance)
-        for belief, parent in born[:MAX_TRACKS]:
-            if belief.weight + parent.allowance > best - ADOPTED_WITHIN:
-                self.tracks.append(Track(self.frame, belief, parent))
+        scores = [belief.weight + parent.allowance for belief, parent in born]
+        for i in pruning.admitted([belief for belief, _ in born], scores):
+            if scores[i] > best - ADOPTED_WITHIN:
+                self.tracks.append(Track(self.frame, *born[i]))
         self._prune()
 
     @np.errstate(all="ignore")
     def _review(self) -> None:
         leader = self.tracks[0]
-        if len(self.tracks) == 1 and leader.healthy and _sound(leader):
+        if len(self.tracks) == 1 and leader.healthy and pruning.is_sound(leader):
             leader.weight = 0.0
             return
         if self.count >= TRIAL and not leader.explanation.loose:
@@ -207,14 +204,7 @@ class Bank:
                     self.watches.append(self._watch(track))
 
     def _prune(self) -> None:
-        ranked = sorted(filter(_sound, self.tracks), key=_score, reverse=True)
-        kept: list[Track] = []
-        for track in ranked:
-            if len(kept) == MAX_TRACKS or track.score < ranked[0].score - KEPT_WITHIN:
-                break
-            if not _superseded(track, kept):
-                kept.append(track)
-        self.tracks = kept
+        self.tracks = kept = pruning.survivors(self.tracks)
         for watch in [watch for watch in self.watches if watch.track not in kept]:
             self._unwatch(watch)  # the reference goes on, and need not pay for a watch's slopes
         if kept:
@@ -254,23 +244,3 @@ class Bank:
 
     def _watch(self, track: Track) -> Watch:
         return Watch(track, branching.possible_changes(track, self.max_faults))
-
-
-def _sound(track: Track) -> bool:
-    return math.isfinite(track.score + track.state.sum() + track.covariance.sum())
-
-
-def _superseded(track: Track, better: list[Track]) -> bool:
-    """Whether likelier tracks make this one needless. A twin takes over its weight."""
-    alike = [other for other in better if other.explanation == track.explanation]
-    for twin in alike:
-        variances = twin.covariance.diagonal(), track.covariance.diagonal()
-        close = (twin.state - track.state) ** 2 <= np.minimum(*variances) / 2
-        if close.all() and (variances[1] <= 3 * variances[0]).all():
-            twin.weight += math.log1p(math.exp(track.score - twin.score))
-            return True
-    return len(alike) >= branching.MAX_ALIKE or any(
-        other.score > track.score + REDUNDANT_BEYOND
-        and track.explanation.includes(other.explanation)
-        for other in better
-    )

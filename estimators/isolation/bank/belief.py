@@ -27,6 +27,10 @@ class Belief:
         i = self.names.index(name)
         return float(self.mean[i]), float(self.covariance[i, i])
 
+    def may_be_zero(self, name: str) -> bool:
+        mean, variance = self.moments(name)
+        return mean**2 < 4 * variance
+
     def meaning(self, explanation: Explanation, cost: float = 0.0) -> Belief:
         return replace(self, explanation=explanation, weight=self.weight - cost)
 

@@ -9,10 +9,11 @@ from itertools import combinations
 
 import numpy as np
 
-from estimators.isolation.bank import priors, watch
+from estimators.isolation.bank import kernels, priors, watch
 from estimators.isolation.bank.belief import Belief, log_below, log_below_each, log_normal
 from estimators.isolation.bank.explanation import Explanation, push_on, rate_of
 from estimators.isolation.bank.frame import Frame
+from estimators.isolation.bank.pruning import MAX_ALIKE
 from estimators.isolation.bank.track import Track
 from estimators.isolation.bank.watch import SLOTS, Change, Watch
 from plants.model import Array
@@ -23,8 +24,6 @@ ONSET_MARGIN = 6.0
 """Likewise for the onsets of a likely change. An unlikely one keeps only its best."""
 YOUNG = 8
 """Onsets fewer samples ago than this are never merged."""
-MAX_ALIKE = 3
-"""The most filters that follow one explanation."""
 CURVATURE = 0.15
 """The largest share by which a watch, being linear, is taken to misjudge a change."""
 
@@ -99,8 +98,7 @@ def simplifications(track: Track) -> Iterator[Belief]:
             level = replace(said, ramps=said.ramps - {fault})
             parts.append((rate_of(fault), _rate(frame, typical), level))
         for name, scale, simpler in parts:
-            mean, variance = belief.moments(name)
-            if mean**2 < 4 * variance:
+            if belief.may_be_zero(name):
                 yield belief.given_zero(name, log_normal(0.0, scale**2)).meaning(simpler)
 
 
@@ -257,13 +255,16 @@ def _noise_changes(seen: Watch, parent: Belief, starting: bool) -> Iterator[Beli
 
 
 def _unknowns(seen: Watch, parent: Belief, best: Belief) -> Iterator[Belief]:
-    """The parent, with the state that strayed most, or every state, pushed about by something."""
-    frame = seen.track.frame
-    resolution = frame.resolution
-    for pushed in sorted({(seen.strayed_most(),), tuple(range(resolution.size))}):
-        pushes = {push_on(frame.states[i]): (resolution[i] / frame.period / 2) ** 2 for i in pushed}
-        strayed = 3 * resolution * np.isin(range(resolution.size), pushed)
-        belief = replace(parent, weight=best.weight).loosened(strayed).extended(pushes)
+    """The parent, with a push on the reading that strayed most, on its state, or on all states."""
+    track, frame, sensor = seen.track, seen.track.frame, seen.strayed_most()
+    states, reading = frame.states[: frame.resolution.size], list(frame.readings)[sensor]
+    blamed = states[np.argmax(abs(track.reading[sensor, : len(states)]) * frame.resolution)]
+    off = np.nan_to_num(track.channels[kernels.INNOVATION, sensor])
+    for pushed in sorted({(reading,), (blamed,), states}):
+        strayed = 3 * frame.resolution * np.isin(states, pushed)
+        variances = {reading: (3 * frame.least_seen[reading]) ** 2 + off**2}
+        variances |= {push_on(n): (frame.least_seen[n] / frame.period / 2) ** 2 for n in pushed}
+        belief = replace(parent, weight=best.weight).loosened(strayed).extended(variances)
         for agility in priors.AGILITIES:
             said = replace(parent.explanation, pushed=pushed, agility=agility)
             yield belief.meaning(replace(said, early=best.explanation.early), priors.UNKNOWN)

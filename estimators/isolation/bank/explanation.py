@@ -15,8 +15,8 @@ class Explanation:
     """Those of `faults` whose size is drifting."""
     noisy: frozenset[str] = frozenset()
     """Sensors that have turned noisy."""
-    pushed: tuple[int, ...] = ()
-    """The states that something unknown pushes about."""
+    pushed: tuple[str, ...] = ()
+    """The states, or the reading, that something unknown pushes about."""
     agility: float = 0.0
     """How fast those pushes change."""
     loose: bool = False
@@ -56,6 +56,10 @@ def push_on(state: str) -> str:
 
 def error_in(parameter: str) -> str:
     return f"error in {parameter}"
+
+
+def reading_of(sensor: str) -> str:
+    return f"reading of {sensor}"
 
 
 def state_of(name: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from estimators.errors import EstimationError
 from estimators.isolation.bank import priors
-from estimators.isolation.bank.explanation import error_in, state_of
+from estimators.isolation.bank.explanation import error_in, reading_of, state_of
 from plants.model import Array, Fault, Model, Plant
 from plants.model.plant import Quantity, require_known
 
@@ -89,6 +89,11 @@ class Frame:
         reach = np.array([_reach(*pair) for pair in zip(moving, usual, strict=True)])
         self.state_reach, self.command_reach = reach[: self.order], reach[len(plant.states) :]
         self.resolution = self._resolution()
+        self.readings = {reading_of(y.name): self.places[f"bias_{y.name}"] for y in plant.outputs}
+        """Where an unknown error in each reading enters the point."""
+        pushable = [*self.states[: len(plant.states)], *self.readings]
+        self.least_seen = dict(zip(pushable, [*self.resolution, *np.sqrt(self.noise)], strict=True))
+        """The `resolution` of whatever can be pushed about."""
         # A model with no disturbance at all would soon be trusted beyond its rounding errors.
         least = 1e-3 * self.resolution / math.sqrt(period)
         self.disturbance = caution * np.maximum([x.disturbance for x in plant.states], least) ** 2

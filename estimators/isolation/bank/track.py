@@ -175,16 +175,17 @@ def _wire(frame: Frame, said: Explanation) -> tuple[dict[str, int], dict[str, st
     for fault in sorted(said.faults):
         # A stuck actuator takes no commands, and delivers its offset.
         places[fault] = frame.places.get(fault) or frame.places[fault.replace("stuck", "offset", 1)]
+    places |= {name: frame.readings[name] for name in said.pushed if name in frame.readings}
     feeds = {rate_of(fault): fault for fault in sorted(said.ramps)}
-    feeds |= {push_on(frame.states[i]): frame.states[i] for i in said.pushed}
+    feeds |= {push_on(name): name for name in said.pushed}
     return places, feeds
 
 
 def _disturbance(frame: Frame, said: Explanation, size: int) -> Array:
     variances, own = np.zeros(size), frame.disturbance.size
     variances[:own] = frame.disturbance
-    for k, i in enumerate(said.pushed, size - len(said.pushed)):
-        variances[k] = (said.agility**2 * frame.resolution[i]) ** 2 / frame.period**3
+    for k, name in enumerate(said.pushed, size - len(said.pushed)):
+        variances[k] = (said.agility**2 * frame.least_seen[name]) ** 2 / frame.period**3
     return np.diag(variances)
 
 

@@ -114,17 +114,14 @@ class Watch:
         return lower + lower.T + np.diag(own)
 
     def strayed_most(self) -> int:
-        """The state most to blame for the sensor that has strayed furthest from its prediction."""
-        track, frame = self.track, self.track.frame
+        """The sensor that has strayed furthest from its prediction."""
         match, information, handicap = self.sums.reshape(3, -1, SLOTS)
         fit = np.nan_to_num(match**2 / (2 * information + 1e-300) - handicap).max(axis=1)
         kinds = {
             change.fault: kind for kind, change in enumerate(self.changes) if not change.drifts
         }
-        sensor = np.argmax([fit[kinds[f"bias_{name}"]] for name in frame.model.output_names])
-        return int(
-            np.argmax(abs(track.reading[sensor, : frame.resolution.size]) * frame.resolution)
-        )
+        sensors = self.track.frame.model.output_names
+        return int(np.argmax([fit[kinds[f"bias_{name}"]] for name in sensors]))
 
     @property
     def first_slot(self) -> int | None:
