@@ -19,6 +19,7 @@ from estimators.isolation.bank.watch import Watch
 from plants.model import Array
 
 MAX_WATCHES = 6
+CONTENDERS = 4
 
 # Log odds, in nats.
 FIRES = 2.0
@@ -227,16 +228,18 @@ class Bank:
             self._unwatch(min(self.watches, key=worth))
 
     def _contenders(self) -> list[Track]:
-        """The best track for each of the likeliest answers, so that no answer takes every watch."""
+        """The best track of each likely answer, and then those that date or shape it otherwise."""
         floor = self.tracks[0].score - WATCHED_WITHIN
         best: dict[tuple[frozenset[str], bool], Track] = {}
+        others: dict[Explanation, Track] = {}
         for track in self.tracks:
-            if track.score < floor or len(best) == MAX_WATCHES - 2:
+            if track.score < floor or len(best) == CONTENDERS:
                 break
             said = track.explanation
             if not said.pushed and not any(track.pads(faults) for faults, _ in best if faults):
-                best.setdefault((track.faults, said.loose), track)
-        return list(best.values())
+                if best.setdefault((track.faults, said.loose), track).explanation != said:
+                    others.setdefault(said, track)
+        return [*best.values(), *others.values()][:CONTENDERS]
 
     def _unwatch(self, watch: Watch) -> None:
         watch.track.differentiate(everything=False)
