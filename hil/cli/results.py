@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from typing import NoReturn
+from collections.abc import Mapping
+from typing import Any, NoReturn
 
 import typer
 
@@ -14,14 +15,14 @@ from hil.scoring.result import EXIT_STATUS, Result
 STYLES = {"pass": "bold green", "fail": "bold red", "error": "bold yellow"}
 
 
-def show_result(result: Result, as_json: bool) -> NoReturn:
+def show_result(result: Result, bench: Mapping[str, Any], as_json: bool) -> NoReturn:
     if result.error:
         print(f"hil: {result.error}", file=sys.stderr)
     if as_json:
         print_json(result.to_json())
     else:
         console = stdout()
-        for sentence in summary.sentences(result):
+        for sentence in summary.sentences(result, bench):
             console.print(sentence)
         for part in summary.tables(result):
             console.print("", table(part.headers, part.rows))

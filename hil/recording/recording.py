@@ -71,6 +71,10 @@ class Recording:
                 block[name] = np.pad(known, (0, count - len(known)), constant_values=np.nan)
             yield block
 
+    def truth_blocks(self, names: Iterable[str]) -> Iterator[Block]:
+        """As `blocks`, from truth.csv alone, which is far quicker to read."""
+        return self._blocks(TRUTH, ["time", *names], BLOCK_ROWS)
+
     def read(self, names: Iterable[str]) -> Block:
         wanted = ["time", *names]
         return _joined(list(self.blocks(wanted)), wanted)

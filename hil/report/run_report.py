@@ -18,7 +18,7 @@ def write_report(recording: Recording, result: Result) -> None:
         result=result,
         description=recording.bench.get("description", ""),
         headline=summary.headline(result),
-        sentences=summary.sentences(result),
+        sentences=summary.sentences(result, recording.bench),
         failures=summary.failures(result),
         tables=summary.tables(result),
         timeline=timeline(recording, result),

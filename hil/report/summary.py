@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from hil.scoring.episodes import LABELLED, EpisodeScore
 from hil.scoring.result import Result, Score
+from hil.scoring.times import rounded
 
 MOST_LISTED = 20
 
@@ -21,23 +23,43 @@ class Table:
 def headline(result: Result) -> str:
     if result.error:
         return f"ERROR: {result.error}"
+    crossed = crossing(result) is not None
+    limit = "score limit" if crossed else "limit"  # not the plant's, which was crossed
+    verdict = f"PASS: no {limit} was broken"
     if result.failures:
-        return f"FAIL: {_counted(len(result.failures), 'limit')} did not hold"
-    return "PASS: no limit was broken"
+        verdict = f"FAIL: {_counted(len(result.failures), limit)} did not hold"
+    if not crossed:
+        return verdict
+    first = max(result.nodes, key=lambda name: result.nodes[name].warning_lead or 0)
+    if lead := result.nodes[first].warning_lead:
+        return f"{verdict}; {first} warned {rounded(lead)} s before the crossing"
+    return f"{verdict}; no warning was on before the crossing"
 
 
-def sentences(result: Result) -> Iterator[str]:
+def crossing(result: Result) -> float | None:
+    """When the limit of `[prognosis]` first held."""
+    return next((s.crossing for s in result.nodes.values() if s.crossing is not None), None)
+
+
+def sentences(result: Result, bench: Mapping[str, Any]) -> Iterator[str]:
+    """`bench` is the table of the bench that gave the result."""
     faults = [_fault(fault) for fault in result.faults]
     if faults:
         yield f"Truth: {_some(faults, 4)}."
+    if any(score.withdrawn_warnings is not None for score in result.nodes.values()):
+        when = crossing(result)
+        crossed = "not crossed" if when is None else f"crossed at {rounded(when)} s"
+        yield f"The limit {bench['prognosis']['limit']} was {crossed}."
     for name, score in result.nodes.items():
         if score.alarms is not None:
             yield f"{name} {_finding(score)}."
+        if _forecasts(score):
+            yield f"{name} {_warning(score, _limit_of(name, bench, score))}."
         if score.note:
             yield f"{name}: {score.note}"
-    if trips := ["{interlock} at {time:g} s ({readings})".format(**t) for t in result.trips]:
+    if trips := [_trip(**trip) for trip in result.trips]:
         yield f"Interlocks tripped: {_some(trips, 4)}."
-    if gaps := [f"{start:g} to {end:g} s" for start, end in result.link["gaps"]]:
+    if gaps := [f"{rounded(start)} to {rounded(end)} s" for start, end in result.link["gaps"]]:
         yield f"The link gave no fresh data from {_some(gaps, 4)}."
     if counts := [f"{k.replace('_', ' ')} {n}" for k, n in result.link["counters"].items()]:
         yield f"Counted on the device's link: {', '.join(counts)}."
@@ -56,11 +78,7 @@ def tables(result: Result) -> list[Table]:
         "Diagnosis": [_diagnosis_row(n, s) for n, s in nodes if s.alarms is not None],
         "Episodes": [_episode_row(name, episode) for name, episode in several],
         "Estimation": [_estimation_row(n, s) for n, s in nodes if s.rmse or s.nis is not None],
-        "Prognosis": [
-            _prognosis_row(name, score)
-            for name, score in nodes
-            if score.withdrawn_warnings is not None or score.warning_at is not None
-        ],
+        "Prognosis": [_prognosis_row(n, s) for n, s in nodes if _forecasts(s)],
     }
     made = []
     for title, rows in found.items():
@@ -80,31 +98,64 @@ def timing(result: Result) -> str:
     return f"{text}, {_counted(facts['overruns'], 'overrun')}, {late}"
 
 
-def _fault(fault: dict[str, float | str]) -> str:
-    what = (
-        "a labelled fault" if fault["name"] == LABELLED else f"{fault['name']} = {fault['size']:g}"
-    )
-    end = f" to {fault['end']:g}" if "end" in fault else ""
-    return f"{what} from {fault['start']:g}{end} s"
+def _fault(fault: dict[str, Any]) -> str:
+    name, size, start = fault["name"], fault["size"], rounded(fault["start"])
+    if ramp := fault.get("ramp"):
+        aim = f" on its way to {size:g}" * (ramp["to"] != size)
+        reached = f"{ramp['to']:.3g}" if aim else f"{size:g}"
+        end = f" and ends at {rounded(fault['end'])} s" if "end" in fault else ""
+        grows = f"from {ramp['from']:.3g} at {start} s to {reached} at {rounded(ramp['until'])} s"
+        return f"{name} ramps {grows}{aim}{end}"
+    what = "a labelled fault" if name == LABELLED else f"{name} = {size:g}"
+    end = f" to {rounded(fault['end'])}" if "end" in fault else ""
+    return f"{what} from {start}{end} s"
+
+
+def _trip(interlock: str, time: float, readings: str) -> str:
+    return f"{interlock} at {rounded(time)} s ({readings})"
+
+
+def _forecasts(score: Score) -> bool:
+    return score.withdrawn_warnings is not None or score.warning_at is not None
+
+
+def _limit_of(node: str, bench: Mapping[str, Any], score: Score) -> str | None:
+    """What a prognosis node warns of, unless that is the limit which was already stated."""
+    table, shared = bench["nodes"][node], bench.get("prognosis", {}).get("limit")
+    limit = (table.get("limit") or shared) if table["type"] == "prognosis" else None
+    return None if limit == shared and score.withdrawn_warnings is not None else limit
+
+
+def _warning(score: Score, limit: str | None) -> str:
+    of = f" of {limit}" if limit else ""
+    if score.warning_at is None:
+        return f"gave no warning{of}"
+    if score.warning_lead:
+        return f"warned{of} {rounded(score.warning_lead)} s ahead"
+    first = f"first warned{of} at {rounded(score.warning_at)} s"
+    return first + ", but was not warning just before the crossing" * (score.warning_lead == 0)
 
 
 def _finding(score: Score) -> str:
     if not score.alarms:
         return "raised no alarm"
+    first = _seconds(score.alarm_at)
     single = score.episodes[0] if len(score.episodes) == 1 else None
     if single and single.detection_delay == 0 and (score.alarm_at or 0) < single.start:
-        alarmed = f"first alarmed at {score.alarm_at:g} s, and was in alarm at the onset"
+        alarmed = f"first alarmed at {first}, and was in alarm at the onset"
     elif single and single.detection_delay is not None:
-        alarmed = f"alarmed {score.detection_delay:g} s after the onset"
+        alarmed = f"alarmed {rounded(single.detection_delay)} s after the onset"
     elif score.alarms == 1:
-        alarmed = f"alarmed at {score.alarm_at:g} s"
+        alarmed = f"alarmed at {first}"
     else:
-        alarmed = f"raised {score.alarms} alarms, the first at {score.alarm_at:g} s"
+        alarmed = f"raised {score.alarms} alarms, the first at {first}"
     if not score.candidates:
         return alarmed
     named = _some([_sized(name, score.sizes) for name in score.candidates], 4, " or ")
     settled = single.isolation_delay if single else None
-    return f"{alarmed}, and named {named}" + ("" if settled is None else f" after {settled:g} s")
+    return f"{alarmed}, and named {named}" + (
+        "" if settled is None else f" after {rounded(settled)} s"
+    )
 
 
 def _sized(candidate: str, sizes: dict[str, float]) -> str:
@@ -130,7 +181,7 @@ def _episode_row(name: str, episode: EpisodeScore) -> dict[str, str | None]:
     return {
         "Node": name,
         "Faults": "+".join(episode.faults),
-        "Time": f"{episode.start:g} to {episode.end:g} s",
+        "Time": f"{rounded(episode.start)} to {rounded(episode.end)} s",
         "Answer": _some(episode.candidates, 3) or None,
         **_judgement(episode),
     }
@@ -163,7 +214,7 @@ def _prognosis_row(name: str, score: Score) -> dict[str, str | None]:
         "First warning": _seconds(score.warning_at),
         "Limit crossed": _seconds(score.crossing),
         "Warning lead": _seconds(score.warning_lead),
-        "Horizon": _seconds(score.prognostic_horizon),
+        "Prognostic horizon": _seconds(score.prognostic_horizon),
         "α-λ": number(score.alpha_lambda, ".0%"),
         "Withdrawn": number(score.withdrawn_warnings, "d"),
     }
@@ -183,7 +234,7 @@ def number(value: float | None, form: str, unit: str = "") -> str | None:
 
 
 def _seconds(value: float | None) -> str | None:
-    return number(value, "g", " s")
+    return None if value is None else f"{rounded(value)} s"
 
 
 def _yes_no(value: bool | None) -> str | None:

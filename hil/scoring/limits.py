@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from hil.config.bench import Limits
 from hil.scoring.episodes import LABELLED, EpisodeScore
 from hil.scoring.result import Score
+from hil.scoring.times import rounded
 
 _SIZELESS = ("stuck_", "noise_", "dropout_", "link_", LABELLED)
 
@@ -22,7 +23,7 @@ def broken_limits(score: Score, limits: Limits, faulty: bool) -> Iterator[str]:
         yield "gave no diagnosis"
         return
     for episode in score.episodes:
-        what = f"{'+'.join(episode.faults)} at {episode.start:g} s"
+        what = f"{'+'.join(episode.faults)} at {rounded(episode.start)} s"
         yield from (f"{what} {problem}" for problem in _episode_problems(episode, limits))
     if limits.correct and not score.correct and all(e.correct for e in score.episodes):
         yield "is in alarm at the end, with no fault on"

@@ -24,6 +24,7 @@ from hil.scoring.episodes import (
 from hil.scoring.history import History
 from hil.scoring.limits import broken_limits, sized_faults
 from hil.scoring.prognosis import score_prognosis
+from hil.scoring.ramps import with_ramps
 from hil.scoring.result import Result, Score
 from hil.scoring.rows import RowTotals
 
@@ -43,7 +44,7 @@ def score_recording(recording: Recording) -> Result:
     return Result(
         bench=document["bench"],
         seed=document["seed"],
-        faults=history.faults,
+        faults=with_ramps(history.faults, recording),
         nodes=nodes,
         timing={"scans": recording.rows, **_NO_TIMING, **document.get("timing", {})},
         failures=failures,

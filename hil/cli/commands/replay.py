@@ -75,4 +75,4 @@ def replay(
         print(*replaying.notes, sep="\n")
         with progress(loaded.name, replaying.rows) as show:
             result = replaying.run(out, progress=show)
-    show_result(result, as_json)
+    show_result(result, loaded.table(), as_json)

@@ -19,4 +19,4 @@ def report(
     recording = Recording(run_dir.parent if run_dir.is_file() else run_dir)
     result = score_recording(recording)
     write_report(recording, result)
-    show_result(result, as_json)
+    show_result(result, recording.bench, as_json)

@@ -38,4 +38,4 @@ def run(
                 progress(loaded.name, loaded.duration) as show,
             ):
                 running.run(progress=show)
-    show_result(running.finish(), as_json)
+    show_result(running.finish(), loaded.table(), as_json)
