@@ -26,6 +26,11 @@ class Analysis:
     horizon: float
     """How long after the onset the bench runs."""
     result: Isolability
+    period: float = 0.0
+
+    def shown(self, wait: float) -> float:
+        """No less than one scan: the diagnoser takes a single reading for a spike."""
+        return max(wait, self.period)
 
     def summary(self) -> dict[str, Any]:
         """As plain values. A time or size that is never reached is inf."""
@@ -62,15 +67,15 @@ class Analysis:
                 fault["name"],
                 _amount(fault["typical"], fault["unit"]),
                 _amount(fault["smallest_detectable"], fault["unit"]),
-                _amount(fault["detection_time"], "s"),
-                _amount(fault["isolation_time"], "s"),
+                _amount(self.shown(fault["detection_time"]), "s"),
+                _amount(self.shown(fault["isolation_time"]), "s"),
                 ", ".join(fault["inseparable_from"]),
             ]
             for fault in self.summary()["faults"]
         ]
 
     def remarks(self) -> list[str]:
-        result, within = self.result, f"within {self.horizon:g} s"
+        result, within = self.result, f"in the {self.horizon:g} s that the run has left"
         lines = [
             f"{' / '.join(group)} stay together. To separate them, {remedy}."
             for group, remedy in result.groups.items()
@@ -78,7 +83,11 @@ class Analysis:
         waits = zip(result.faults, result.detection_time, strict=True)
         if unseen := [fault.name for fault, wait in waits if wait == math.inf]:
             lines.append(f"Not detected at the typical size {within}: {', '.join(unseen)}.")
-        return lines or [f"Every fault can be told from every other {within}."]
+        slowest = max((fault["isolation_time"] for fault in self.summary()["faults"]), default=0)
+        if lines or slowest == math.inf:
+            return lines or [f"Not every fault can be told from every other {within}."]
+        worst = _amount(self.shown(slowest), "s")
+        return [f"Every fault can be told from every other within {worst}."]
 
 
 def analyse(bench: Bench, onset: float | None = None) -> Analysis:
@@ -106,7 +115,7 @@ def analyse(bench: Bench, onset: float | None = None) -> Analysis:
         )
     except EstimationError as error:
         raise InputError(f"{bench.name}: {error}") from None
-    return Analysis(bench.name, onset, bench.duration - onset, result)
+    return Analysis(bench.name, onset, bench.duration - onset, result, bench.period)
 
 
 def _diagnoser_options(bench: Bench) -> dict[str, Any]:

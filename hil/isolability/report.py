@@ -37,7 +37,7 @@ def _draw(analysis: Analysis, figure: Figure) -> None:
         never, slowness = np.isinf(wait), min(wait / analysis.horizon, 1.0) ** 0.5
         colour = FAULT if never else str(0.97 - 0.75 * slowness)
         axes.bar(column, 0.94, 0.96, row - 0.47, color=colour)
-        text = "never" if never else f"{float(f'{wait:.3g}'):g}"
+        text = "never" if never else f"{float(f'{analysis.shown(wait):.3g}'):g}"
         ink = "white" if slowness > 0.55 else "#202124"
         axes.text(column, row, text, ha="center", va="center", color=ink)
     axes.set_xticks(range(len(names)), names, rotation=30, ha="left", rotation_mode="anchor")

@@ -2,6 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from hil import load_bench
+from hil.isolability import analyse
+
 
 def test_constant_set_points_leave_three_groups(cli):
     document = cli("isolability", "three-tank-steady", "--json").json
@@ -37,3 +40,13 @@ def test_bad_input_is_refused(cli, arguments, message):
     finished = cli("isolability", *arguments)
     assert finished.status == 2
     assert message in finished.err
+
+
+def test_the_times_shown_are_the_slowest_fault_and_at_least_a_scan():
+    analysis = analyse(load_bench("three-tank-metered", ["duration=200"]))
+    faults = analysis.summary()["faults"]
+    slowest = max(fault["isolation_time"] for fault in faults)
+    assert 1 < slowest < analysis.horizon / 2
+    assert analysis.remarks() == [f"Every fault can be told from every other within {slowest:g} s."]
+    pairs = zip(faults, analysis.rows(), strict=True)
+    assert {row[3] for fault, row in pairs if fault["detection_time"] == 0} == {"1 s"}
