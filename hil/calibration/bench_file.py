@@ -14,6 +14,7 @@ from hil.calibration.result import Calibration
 from hil.calibration.tables import warning
 from hil.config.bench import Bench
 from hil.loading.benches import FORMAT, lineage, load_bench, shipped_benches
+from hil.loading.moved import routed, with_paths_changed
 
 
 def check_target(path: Path, bench: Bench, *, replace: bool = False) -> None:
@@ -29,7 +30,7 @@ def check_target(path: Path, bench: Bench, *, replace: bool = False) -> None:
 
 
 def write_bench(calibration: Calibration, path: Path, *, replace: bool = False) -> None:
-    """Every path in the file is absolute, so it can be used from any folder, or moved."""
+    """Every path in the file is absolute, so it can be moved alone; the loader does the rest."""
     bench = calibration.bench
     check_target(path, bench, replace=replace)
     content: dict[str, Any] = {"format": FORMAT}
@@ -41,6 +42,9 @@ def write_bench(calibration: Calibration, path: Path, *, replace: bool = False) 
     table = bench.table()
     table["nodes"] = {name: _anchored(node, bench.folder) for name, node in table["nodes"].items()}
     content |= _changes(base, table, depth=2)
+    # Said even if the base says it too, since the loader seeks moved files only for such a file.
+    content["plant"] = {"calibrated": True} | content.get("plant", {})
+    content = routed(content, path.resolve().parent)
 
     summary = calibration.summary()
     origin = f"Calibrated by `hil calibrate` on {summary['rows']} rows of {calibration.source!r}."
@@ -79,11 +83,7 @@ def _changes(base: dict[str, Any], table: dict[str, Any], depth: int) -> dict[st
 def _anchored(node: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Options that name a file beside the old bench must still find it from the new one."""
 
-    def anchor(value: Any) -> Any:
-        if isinstance(value, list):
-            return [anchor(item) for item in value]
-        if isinstance(value, str) and Path(value).suffix and os.path.isfile(folder / value):  # noqa: PTH113 (never raises)
-            return str(folder / value)
-        return value
+    def anchor(text: str) -> str:
+        return str(folder / text) if os.path.isfile(folder / text) else text  # noqa: PTH113 (never raises)
 
-    return {key: anchor(value) for key, value in node.items()}
+    return dict(with_paths_changed(node, anchor))

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from drivers.errors import InputError
 from plants import ModelError
 
 Keys = tuple[str | int, ...]
+Table = TypeVar("Table", bound=BaseModel)
 
 _PLAIN_WORDS = {
     "missing": "this key is missing; add it",
@@ -45,6 +46,30 @@ def at(*keys: str | int) -> Iterator[None]:
         raise Problem((*keys, *problem.keys), problem.cause) from None
     except (InputError, ModelError) as error:
         raise Problem(keys, str(error)) from None
+
+
+def validated(
+    kind: type[Table],
+    data: dict[str, Any],
+    check: Callable[[Table], None],
+    place: Callable[[Keys], str],
+) -> Table:
+    """Builds a table and checks it. `place` says where the keys of a mistake were written."""
+    with placed(place):
+        try:
+            table = kind.model_validate(data)
+        except ValidationError as error:
+            raise first_problem(error, data) from None
+        check(table)
+    return table
+
+
+@contextmanager
+def placed(place: Callable[[Keys], str]) -> Iterator[None]:
+    try:
+        yield
+    except Problem as problem:
+        raise InputError(f"{place(problem.keys)}: {problem}") from None
 
 
 def first_problem(error: ValidationError, data: Any) -> Problem:

@@ -6,17 +6,17 @@ import copy
 import os
 import tomllib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-from pydantic import ValidationError
 
 import bench_configs
 from drivers.errors import InputError, unknown
 from hil.config.bench import Bench
-from hil.config.problems import Keys, Problem, first_problem, holds
+from hil.config.problems import Keys, holds, validated
 from hil.config.toml_file import TomlFile
 from hil.loading.checks import check_bench
+from hil.loading.moved import refound
 
 FORMAT = 1
 SHIPPED = Path(bench_configs.__file__).parent
@@ -40,15 +40,7 @@ def load_bench(bench: str | Path, settings: Sequence[str] = ()) -> Bench:
     data |= {"name": files[0].data.get("name", files[0].path.stem)}
     changed = {_apply(data, setting): setting for setting in settings}
     data = _without_dropped(_anchored(data, Path())) | {"source": files[0].path.resolve()}
-    try:
-        try:
-            loaded = Bench.model_validate(data)
-        except ValidationError as error:
-            raise first_problem(error, data) from None
-        check_bench(loaded)
-    except Problem as problem:
-        raise InputError(f"{_origin(problem.keys, files, changed)}: {problem}") from None
-    return loaded
+    return validated(Bench, data, check_bench, lambda keys: _origin(keys, files, changed))
 
 
 def find_bench(name: str, folder: Path) -> Path:
@@ -72,7 +64,7 @@ def find_bench(name: str, folder: Path) -> Path:
 
 def lineage(path: Path) -> list[TomlFile]:
     """The file, then each that it extends."""
-    files = [TomlFile.read(path)]
+    files = [_read(path)]
     if not files[0].data:
         raise InputError(f'{path}: is empty; start it with extends = "three-tank", say')
     while True:
@@ -91,7 +83,12 @@ def lineage(path: Path) -> list[TomlFile]:
                 raise InputError(f"runs in a cycle ({ring}); remove one `extends`")
         except InputError as error:
             raise InputError(f"{file.place(('extends',))}: extends: {error}") from None
-        files.append(TomlFile.read(found))
+        files.append(_read(found))
+
+
+def _read(path: Path) -> TomlFile:
+    file = TomlFile.read(path)
+    return replace(file, data=refound(file.data, path))
 
 
 def _merged(base: Any, over: Any, keys: Keys) -> Any:

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TypeVar, get_args
-
-from pydantic import ValidationError
+from typing import get_args
 
 from drivers.errors import InputError, unknown
-from hil.config.problems import Problem, at, first_problem
-from hil.config.section import Section
+from hil.config.problems import at, placed, validated
 from hil.config.toml_file import TomlFile
 from hil.loading.benches import SHIPPED, find_bench, shipped_benches
 from hil.training.exercises.checks import check_exercise, check_site
@@ -18,8 +15,6 @@ from hil.training.exercises.schema import FORMAT, Exercise, Grade, Site
 
 EXERCISES = SHIPPED / "exercises"
 SITES = EXERCISES / "sites"
-
-Table = TypeVar("Table", bound=Section)
 
 
 def load_exercises(own: Iterable[Path] = ()) -> dict[str, Exercise]:
@@ -34,27 +29,21 @@ def load_exercises(own: Iterable[Path] = ()) -> dict[str, Exercise]:
 def load_exercise(path: Path, sites: dict[Path, Site] | None = None) -> Exercise:
     """`sites` holds those already read, so that exercises can share them."""
     file, sites = _read(path), {} if sites is None else sites
-    try:
-        with at("site"):
-            site_path = _find_site(file.data.get("site"), path.parent)
-    except Problem as problem:
-        raise _placed(problem, file) from None
+    with placed(file.place), at("site"):
+        site_path = _find_site(file.data.get("site"), path.parent)
     if site_path not in sites:
         sites[site_path] = load_site(site_path)
     data = file.data | {"name": path.stem, "site": sites[site_path]}
-    return _validated(Exercise, data, check_exercise, file)
+    return validated(Exercise, data, check_exercise, file.place)
 
 
 def load_site(path: Path) -> Site:
     file = _read(path)
     data, bench = dict(file.data), file.data.get("bench")
     if isinstance(bench, str) and bench not in shipped_benches():
-        try:
-            with at("bench"):
-                data["bench"] = str(find_bench(bench, path.parent).resolve())
-        except Problem as problem:
-            raise _placed(problem, file) from None
-    return _validated(Site, data, check_site, file)
+        with placed(file.place), at("bench"):
+            data["bench"] = str(find_bench(bench, path.parent).resolve())
+    return validated(Site, data, check_site, file.place)
 
 
 def _files(place: Path) -> list[Path]:
@@ -83,21 +72,3 @@ def _find_site(name: object, folder: Path) -> Path:
     if name not in shipped:
         raise InputError(unknown("site", name, shipped))
     return shipped[name]
-
-
-def _validated(
-    kind: type[Table], data: dict[str, Any], check: Callable[[Table], None], file: TomlFile
-) -> Table:
-    try:
-        try:
-            table = kind.model_validate(data)
-        except ValidationError as error:
-            raise first_problem(error, data) from None
-        check(table)
-    except Problem as problem:
-        raise _placed(problem, file) from None
-    return table
-
-
-def _placed(problem: Problem, file: TomlFile) -> InputError:
-    return InputError(f"{file.place(problem.keys)}: {problem}")
