@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -22,6 +23,16 @@ READINGS_PER_UNKNOWN = 5
 TIED = 0.9
 UNREMARKABLE = 6.0
 """The sd up to which a jump could be noise."""
+
+
+class TooFewRows(EstimationError):
+    def __init__(self, rows: int, needed: int, unknowns: int) -> None:
+        super().__init__(rows, needed, unknowns)
+        self.rows, self.needed, self.unknowns = rows, needed, unknowns
+
+    def __str__(self) -> str:
+        problem = f"{self.rows} rows are too few to fit {self.unknowns} unknowns"
+        return f"{problem}; record at least {self.needed} rows"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,7 +170,7 @@ def _covariance(search: Search, unknowns: list[Unknown]) -> Array:
 
 def _require_enough(record: Record, unknowns: int) -> None:
     readings, needed = np.count_nonzero(~np.isnan(record.y)), READINGS_PER_UNKNOWN * unknowns
+    if not readings:
+        raise EstimationError("no sensor has a reading in any row")
     if readings < needed:
-        raise EstimationError(
-            f"{readings} readings are too few to fit {unknowns} unknowns; record at least {needed}"
-        )
+        raise TooFewRows(len(record), math.ceil(needed * len(record) / readings), unknowns)

@@ -7,28 +7,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from estimators.calibration import priors
+from estimators.calibration.fault_tests import Suspect, suspected_fault
 from estimators.calibration.fitting import Fit
 from estimators.calibration.jumps import largest_jumps
 from estimators.calibration.predictor import Predictor
-from estimators.calibration.record import Record
-from estimators.calibration.search import Search, Unknown, correlation_time
+from estimators.calibration.record import GAP, Record
+from estimators.calibration.search import Search
 from estimators.calibration.validation import starting_values
 from plants.model import Array, Output
 
 SURPRISE = 4.0
 """Prior sd by which a parameter may move unremarked."""
-EVIDENCE = 25.0
-"""The chi-square from which a fault is suspected, if it is also of a size that matters."""
-MATERIAL = 0.1
-"""The share of a fault's typical size that matters."""
-ONSETS = 40
 STRETCHES = 8
+SHORT_SHARE, SHORT_STEPS = 0.05, 300
+"""A gap in one sensor is short within this share of the rows and this many of its usual steps."""
 JUMP = 12.0
 """The prominence from which a jump is no quirk of a healthy rig."""
 
 
 def health_warnings(result: Fit, record: Record) -> list[str]:
     """A sentence for each reason to think that the record behind a fit holds a fault."""
+    return examine(result, record)[0]
+
+
+def examine(result: Fit, record: Record) -> tuple[list[str], list[str]]:
+    """The warnings, and the doubts: signs that a healthy rig with a rough model would show too."""
     plant = result.plant
     predictor = Predictor(plant, record, result.sd)
     values = starting_values(predictor)
@@ -37,52 +40,34 @@ def health_warnings(result: Fit, record: Record) -> list[str]:
         *priors.parameter_priors(plant, result.prior_sd),
         *priors.initial_priors(plant, values),
     ]
-    faults = [
-        Unknown(("parameters", f.name), values["parameters", f.name], f.typical, f.low, f.high)
-        for f in plant.fault_library
-    ]
-    of_fit, of_faults = Search(predictor, fitted, values), Search(predictor, faults, values)
-    warnings = [*_fault(of_fit, of_faults), *_surprises(result)]
+    of_fit = Search(predictor, fitted, values)
+    warnings, doubts = list(_surprises(result)), list[str]()
+    if suspect := suspected_fault(result, of_fit):
+        (doubts if suspect.rival else warnings).insert(0, _in_words(suspect))
+    logged = ~np.isnan(np.hstack([record.u, record.y])).all(axis=1)
     jumps = largest_jumps(predictor, values)
     for i, (sensor, jump) in enumerate(zip(plant.outputs, jumps, strict=True)):
         errors = of_fit.errors.standardised[:, i]
-        troubles = list(_sensor_trouble(sensor, record.time, record.y[:, i], errors))
+        troubles = [
+            *_silence(sensor, record.time[logged], record.y[logged, i]),
+            *_sensor_trouble(sensor, record.time, record.y[:, i], errors),
+        ]
         if jump.prominence > JUMP:
             size = f"{jump.size:+.2g} {sensor.unit}".rstrip()
             troubles.append(f"{sensor.name} jumps by {size} at about {jump.time:.0f} s")
         warnings += troubles[:1]
-    return warnings
+    return warnings, doubts
 
 
-def _fault(of_fit: Search, of_faults: Search) -> Iterator[str]:
-    """A score test for each fault and onset, in which the fitted values may give way."""
-    record, errors = of_fit.predictor.record, of_fit.errors
-    root = np.sqrt(errors.weight).ravel()
-    nuisance = of_fit.slopes()[0] * root
-    absorb = np.linalg.solve(nuisance @ nuisance.T + np.eye(len(nuisance)), nuisance)
-
-    def unexplained(signal: Array) -> Array:
-        return np.asarray(signal - (absorb @ signal) @ nuisance)
-
-    left = unexplained(errors.standardised.ravel() * root)
-    rows = np.repeat(np.arange(len(record)), errors.error.shape[1])
-    strongest, finding = EVIDENCE, ""
-    for fault, slope in zip(of_faults.unknowns, of_faults.slopes()[0] * root, strict=True):
-        for onset in np.arange(ONSETS) * len(record) // ONSETS:
-            signature = np.where(rows >= onset, slope, 0.0)
-            distinct = unexplained(signature)
-            information = float(distinct @ signature) + 1
-            score = -float(left @ signature) / information
-            size = fault.value(score) - fault.mean
-            if abs(size) < MATERIAL * fault.sd or score**2 * information < strongest:
-                continue
-            # A model that is merely rough leaves streaks all over, and these discount the test.
-            streaks = correlation_time((left + score * distinct).reshape(errors.error.shape))
-            if (evidence := score**2 * information / streaks) > strongest:
-                when = f"from about {record.time[onset]:.0f} s" if onset else "throughout"
-                strongest, finding = evidence, f"{when}, the plant behaves as with {fault.key[1]}"
-    if finding:
-        yield f"{finding} or a fault like it"
+def _in_words(suspect: Suspect) -> str:
+    if suspect.rival:
+        return (
+            f"This log cannot tell {suspect.name} = {suspect.size:.2g} throughout from a slightly "
+            f"wrong {suspect.rival}. Check the rig for the one; if it is sound, list the other in "
+            "[plant.uncertain] and calibrate again."
+        )
+    when = "throughout" if suspect.onset is None else f"from about {suspect.onset:.0f} s"
+    return f"{when}, the plant behaves as with {suspect.name} or a fault like it"
 
 
 def _surprises(result: Fit) -> Iterator[str]:
@@ -94,6 +79,25 @@ def _surprises(result: Fit) -> Iterator[str]:
                 f"{name} came out at {after[name].value:.4g}, {moved:.0f} sd from the expected "
                 f"{before[name].value:.4g}: a fault, a wrong unit, or too narrow a prior"
             )
+
+
+def _silence(sensor: Output, time: Array, readings: Array) -> Iterator[str]:
+    """A sensor that stops for good, or for long by its own pace, while the log goes on."""
+    read = np.flatnonzero(~np.isnan(readings))
+    if len(read) < 2:
+        return
+    step = float(np.median(np.diff(read)))
+    edges = np.concatenate([[-1], read, [len(time)]])
+    missed = np.diff(edges) - 1
+    longest = int(missed.argmax())
+    if missed[longest] > max(GAP * step, min(SHORT_SHARE * len(time), SHORT_STEPS * step)):
+        gap = longest
+    elif missed[-1] > GAP * step:
+        gap = len(read)
+    else:
+        return
+    until = "the end" if gap == len(read) else f"{time[read[gap]]:.0f} s"
+    yield f"{sensor.name} gives no reading from {time[edges[gap] + 1]:.0f} s to {until}"
 
 
 def _sensor_trouble(sensor: Output, time: Array, readings: Array, errors: Array) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -10,7 +11,9 @@ import numpy as np
 from drivers import InputError, Sample
 from drivers.logs import Log
 from estimators import EstimationError
-from estimators.calibration import Fit, Record, fit, health_warnings, replay
+from estimators.calibration import Fit, Record, fit, replay
+from estimators.calibration.fitting import TooFewRows
+from estimators.calibration.health import examine
 from estimators.isolation import healthy_threshold
 from hil.calibration.result import Calibration
 from hil.config.bench import Bench
@@ -46,10 +49,14 @@ def calibrate(
         progress(0.5)
         final = fit(plant, uncertain, record, criterion=settings.criterion, start=trial.plant)
         progress(0.85)
+    except TooFewRows as few:  # for the trial fit, which sees only a part
+        whole = TooFewRows(len(log), math.ceil(few.needed / (1 - HELD_BACK)), few.unknowns)
+        raise InputError(f"{log.source}: {whole}") from None
     except EstimationError as error:
         raise InputError(f"{log.source}: {error}") from None
     if not final.settled:
         notes.append("The fit had not come to rest; give the plant better starting values.")
+    warnings, doubts = examine(final, record)
     calibration = Calibration(
         bench=_calibrated(bench, settings, final, record),
         fit=final,
@@ -58,8 +65,8 @@ def calibrate(
         held_from=held_from,
         before=replay(plant, record),
         after=replay(trial.plant, record),
-        warnings=health_warnings(final, record),
-        notes=notes,
+        warnings=warnings,
+        notes=[*doubts, *notes],
     )
     progress(1.0)
     return calibration

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from hil.report.summary import Table
+from hil.scoring.times import rounded
 
 
 def tables(summary: dict[str, Any]) -> list[Table]:
@@ -42,7 +43,8 @@ def tables(summary: dict[str, Any]) -> list[Table]:
         for name, y in summary["held_back"]["sensors"].items()
     ]
     headers = ["Name", "Value ± sd", "Unit", "Before", "Remark"]
-    held = f"RMSE on the rows held back, from {summary['held_back']['start']:g} s: before → after"
+    start = rounded(summary["held_back"]["start"])
+    held = f"RMSE on the rows held back, from {start} s: before → after"
     found = [
         Table("Parameters", headers, parameters),
         Table("Noise and thresholds", headers, noise),
@@ -92,7 +94,9 @@ def _spread(value: float, sd: float) -> str:
 
 
 def _change(errors: dict[str, Any], kind: str) -> str:
-    return f"{_short(errors[f'{kind}_before'])} → {_short(errors[kind])}"
+    change = f"{_short(errors[f'{kind}_before'])} → {_short(errors[kind])}"
+    unread = all(math.isnan(value) for key, value in errors.items() if key != "unit")
+    return "no readings" if unread else change
 
 
 def _short(value: float) -> str:

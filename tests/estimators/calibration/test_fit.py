@@ -162,6 +162,23 @@ def test_a_failing_sensor_is_warned_of(spoil, words):
     assert words in " ".join(health_warnings(fit(PLANT, UNCERTAIN, data), data))
 
 
+@pytest.mark.parametrize(
+    ("missing", "when"),
+    [
+        (np.s_[530:], "530 s to the end"),
+        (np.s_[770:], "770 s to the end"),
+        (np.s_[200:400], "200 s to 400 s"),
+        (np.s_[300:330], None),
+        (np.arange(800) % 25 > 0, None),
+    ],
+)
+def test_a_dead_sensor_is_warned_of_but_not_a_slow_one_or_a_short_gap(missing, when):
+    data = record()
+    data.y[missing] = np.nan
+    expected = [f"y gives no reading from {when}"] if when else []
+    assert health_warnings(fit(PLANT, UNCERTAIN, data), data) == expected
+
+
 def test_the_noise_is_raised_to_cover_a_small_jump():
     data = record()
     data.y[400:] += 0.9 * np.exp(-np.arange(400) / 30)[:, None]

@@ -1,10 +1,15 @@
 import csv
+import re
 import shutil
 import tomllib
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from drivers import InputError
+from hil.calibration.bench_file import write_bench
 from hil.calibration.procedure import calibrate
 from hil.config.faults import parse_faults
 from hil.loading.benches import load_bench
@@ -38,6 +43,13 @@ class Hot(hil.Node):
 
     def step(self, sample):
         return hil.Diagnosis(sample["temp"] > self.limit)
+"""
+DRIVER = """
+from drivers import Link, Tag
+
+class Mine(Link):
+    power = Tag("power", "W", 0, 100, role="actuator", writable=True)
+    tags = {"temp": Tag("temp"), "power": power}
 """
 BENCH = """
 duration = 600
@@ -138,6 +150,64 @@ def test_a_log_that_cannot_serve_is_refused(fit_oven, tmp_path, rows, words):
     done = fit_oven("--out", "c.toml", log=tmp_path / "bad.csv")
     assert done.status == 2 and "bad.csv" in done.err and words in done.err
     assert not (tmp_path / "c.toml").exists()
+
+
+def test_a_short_log_is_told_how_many_rows_will_do(fit_oven, lab, tmp_path):
+    def fit_first(rows):
+        lines = (lab / "healthy.csv").read_text().splitlines(keepends=True)
+        (tmp_path / "short.csv").write_text("".join(lines[: rows + 1]))
+        return fit_oven("--out", "c.toml", log=tmp_path / "short.csv")
+
+    asked = re.search(r" 20 rows are too few.* at least (\d+) rows", fit_first(20).err)
+    assert (fit_first(int(asked[1]) - 2).status, fit_first(int(asked[1])).status) == (2, 0)
+
+
+@pytest.mark.parametrize("out", ["cal.toml", "fitted/oven.toml"])
+def test_the_new_bench_survives_a_move_with_its_folder_or_alone(lab, tmp_path, caplog, out):
+    old, new = shutil.copytree(lab, tmp_path / "old"), tmp_path / "elsewhere/new"
+    (old / "link.py").write_text(DRIVER)
+    bench = load_bench(old / "oven.toml", ["duration=100"])
+    calibration = calibrate(bench, simulate(bench))
+    rig = load_bench(old / "oven.toml", ["device.type=python", f"device.link={old}/link.py:Mine"])
+    with_driver = calibration.bench.model_copy(update={"device": rig.device})
+    write_bench(replace(calibration, bench=with_driver), old / out)
+
+    def folders(path):
+        loaded = load_bench(path)
+        hot = loaded.nodes["hot"]
+        files = (loaded.plant.type, loaded.device.link, hot.type, hot.options["limit_file"])
+        return {Path(file).parent.resolve() for file in files}
+
+    shutil.copytree(old, new)
+    assert folders(new / out) == {old} and "for that one, write extends" in caplog.text
+    alone = shutil.move(old / out, tmp_path / "alone.toml")
+    shutil.rmtree(old / "fitted", ignore_errors=True)
+    assert folders(alone) == {old}
+    shutil.rmtree(old)
+    assert folders(new / out) == {new}
+    with pytest.raises(InputError, match="there is no bench file"):
+        load_bench(alone)
+
+
+@pytest.mark.parametrize("base", ["/gone/lab/oven.toml", "Q:\\gone\\lab\\oven.toml"])
+def test_a_base_is_found_beside_a_calibration_from_another_machine(lab, tmp_path, base):
+    path = shutil.copytree(lab, tmp_path / "clone") / "cal.toml"
+    path.write_text(f"extends = '{base}'\nplant.calibrated = true")
+    assert load_bench(path).duration == 600
+
+
+@pytest.mark.parametrize(
+    ("setting", "warned", "noted"),
+    [
+        ("faults=[{name='leak3', size=0.01}]", "throughout, the plant behaves as with leak3", ""),
+        ("simulation.parameters.exponent=0.47", "", "from a slightly wrong exponent"),
+    ],
+)
+def test_a_leak_throughout_is_told_from_a_rough_outflow_law(setting, warned, noted):
+    bench = load_bench("three-tank", ["faults=[]", "nodes.diagnoser=false", setting])
+    calibration = calibrate(bench, simulate(bench))
+    for expected, found in ((warned, calibration.warnings), (noted, calibration.notes)):
+        assert [expected in text for text in found] == [True] * bool(expected)
 
 
 def test_a_bench_without_a_plant_is_refused(cli, lab):
