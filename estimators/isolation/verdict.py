@@ -13,8 +13,9 @@ HEALTHY = "healthy"
 
 ALARM_BELOW = 0.01
 CLEAR_ABOVE = 0.8
+# The probability of `unknown` at which it is said, and withdrawn.
+BAFFLED_ABOVE = 0.9
 DOUBT = 1e-3
-"""`unknown` stands until its probability has fallen below this."""
 # A candidate's probability, given that the fault has a name.
 RULED_OUT_BELOW = 0.005
 READMITTED_ABOVE = 0.03
@@ -89,7 +90,8 @@ class Shortlist:
             doubt = DOUBT
         faulty = sum(odds.values())
         self.mismatched = wrong_model > doubt * faulty
-        if self.mismatched or odds.pop(_UNNAMED, 0.0) >= (DOUBT if baffled else 0.5) * faulty:
+        unnamed = odds.pop(_UNNAMED, 0.0) / faulty
+        if self.mismatched or unnamed >= (DOUBT if baffled else BAFFLED_ABOVE):
             self.candidates = [_UNNAMED]
         else:
             self.candidates = self._not_ruled_out(odds)
