@@ -16,7 +16,7 @@ from estimators.isolation.bank.frame import Frame
 from estimators.isolation.bank.pruning import MAX_ALIKE
 from estimators.isolation.bank.track import Track
 from estimators.isolation.bank.watch import SLOTS, Change, Watch
-from plants.model import Array
+from plants.model.kernels import Array, Layout
 
 # A change, or a pair of them, gets no filter if it is less likely than the best by this many nats.
 MARGIN, PAIR_MARGIN = 18.0, 11.0
@@ -58,13 +58,15 @@ def successors(
     """
     parent = seen.track.belief
     pairs = list(combinations(range(len(seen.overlaps)), 2))
-    fits = [_Fit(seen, [(kind,) for kind in range(len(seen.changes))])]
-    fits += [_Fit(seen, pairs)] if pairs else []
-    best = max(lead, *(fit.odds.max() for fit in fits))
+    singles = _Fit(seen, [(kind,) for kind in range(len(seen.changes))])
+    together = [_Fit(seen, pairs)] if pairs else []
+    best = max(lead, *(fit.odds.max() for fit in (singles, *together)))
+    chosen = {singles: singles.plausible(best - MARGIN, best - PAIR_MARGIN)}
+    chosen |= {fit: fit.plausible_pairs(best - PAIR_MARGIN, singles) for fit in together}
     changed: list[Belief] = []
     found: list[Belief] = []
-    for fit, margin in zip(fits, (MARGIN, PAIR_MARGIN), strict=False):
-        for group, onsets in fit.plausible(best - margin, best - PAIR_MARGIN):
+    for fit, plausible in chosen.items():
+        for group, onsets in plausible:
             child = fit.belief(group, onsets, parent, starting)
             changes = [seen.changes[kind] for kind in fit.groups[group]]
             found += _endings(parent, child, changes)
@@ -138,7 +140,24 @@ class _Fit:
         self.odds = np.logaddexp.reduce(self.by_onset, axis=1)
 
     def plausible(self, floor: float, likely_above: float) -> Iterator[tuple[int, Array]]:
-        """Groups with odds above `floor`, each with the log odds of the onsets to merge.
+        """Changes with odds above `floor`, each with the log odds of the onsets to merge."""
+        for group in np.flatnonzero(self.odds > floor).tolist():
+            onsets = self.by_onset[group]
+            margin = ONSET_MARGIN if self.odds[group] > likely_above else 1.0
+            shares = self._merged(group, np.flatnonzero(onsets > onsets.max() - margin))
+            for share in sorted(shares, key=np.max, reverse=True)[:MAX_ALIKE]:
+                yield group, share
+
+    def plausible_pairs(self, floor: float, singles: _Fit) -> Iterator[tuple[int, Array]]:
+        """Likewise, also at the onset that suits each member, as the other may not show yet."""
+        for group in np.flatnonzero(self.odds > floor).tolist():
+            fits = [self.by_onset[group], *singles.by_onset[self.groups[group]]]
+            for share in self._merged(group, np.argmax(fits, axis=1)):
+                if np.logaddexp.reduce(share) > floor:
+                    yield group, share
+
+    def _merged(self, group: int, slots: Layout) -> list[Array]:
+        """For each of these onsets, the log odds of all that may share a filter with it.
 
         An older onset means a smaller size. One Gaussian over all ages would reach down to sizes
         that no onset supports, so onsets are merged only within an octave of age. Young ones stay
@@ -146,13 +165,8 @@ class _Fit:
         """
         ages = np.maximum(self.seen.slots[watch.SAMPLES], 1.0)
         bands = np.where(ages < YOUNG, -ages, np.log2(ages)).astype(int)
-        for group in np.flatnonzero(self.odds > floor).tolist():
-            onsets = self.by_onset[group]
-            likely = self.odds[group] > likely_above
-            kept = onsets > onsets.max() - (ONSET_MARGIN if likely else 1.0)
-            shares = [np.where(bands == band, onsets, -math.inf) for band in np.unique(bands[kept])]
-            for share in sorted(shares, key=np.max, reverse=True)[:MAX_ALIKE]:
-                yield group, share
+        onsets = self.by_onset[group]
+        return [np.where(bands == band, onsets, -math.inf) for band in np.unique(bands[slots])]
 
     def belief(self, group: int, onsets: Array, parent: Belief, starting: bool) -> Belief:
         """One Gaussian with the moments of a mixture over onsets."""
@@ -260,14 +274,16 @@ def _unknowns(seen: Watch, parent: Belief, best: Belief) -> Iterator[Belief]:
     states, reading = frame.states[: frame.resolution.size], list(frame.readings)[sensor]
     blamed = states[np.argmax(abs(track.reading[sensor, : len(states)]) * frame.resolution)]
     off = np.nan_to_num(track.channels[kernels.INNOVATION, sensor])
-    for pushed in sorted({(reading,), (blamed,), states}):
+    targets = sorted({(reading,), (blamed,), states})
+    cost = priors.UNKNOWN + math.log(len(targets) * len(priors.AGILITIES))
+    for pushed in targets:
         strayed = 3 * frame.resolution * np.isin(states, pushed)
         variances = {reading: (3 * frame.least_seen[reading]) ** 2 + off**2}
         variances |= {push_on(n): (frame.least_seen[n] / frame.period / 2) ** 2 for n in pushed}
         belief = replace(parent, weight=best.weight).loosened(strayed).extended(variances)
         for agility in priors.AGILITIES:
             said = replace(parent.explanation, pushed=pushed, agility=agility)
-            yield belief.meaning(replace(said, early=best.explanation.early), priors.UNKNOWN)
+            yield belief.meaning(replace(said, early=best.explanation.early), cost)
 
 
 def _rate(frame: Frame, size: float) -> float:
