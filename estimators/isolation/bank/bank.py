@@ -236,7 +236,7 @@ class Bank:
             if track.score < floor or len(best) == CONTENDERS:
                 break
             said = track.explanation
-            if not said.pushed and not any(track.pads(faults) for faults, _ in best if faults):
+            if not said.pushed and not any(track.pads(faults) for faults, _ in best):
                 if best.setdefault((track.faults, said.loose), track).explanation != said:
                     others.setdefault(said, track)
         return [*best.values(), *others.values()][:CONTENDERS]

@@ -10,7 +10,7 @@ ALTERING = 5.0
 """Further, that its size or rate changes to something other than 0."""
 RAMP = 5.5
 """Further, that it drifts instead of stepping."""
-TOGETHER = 3.5
+TOGETHER = 2.5
 """Further, that some second fault starts at the same sample."""
 UNLISTED = 10.0
 """Further, that it is a gain or a stuck actuator, which the plant's library does not list."""

@@ -18,6 +18,7 @@ MAX_ALIKE = 3
 """The most filters that follow one explanation."""
 
 # Log odds, in nats.
+PADDED_BEYOND = 10.0
 REDUNDANT_BEYOND = 15.0
 KEPT_WITHIN = 45.0
 CROWDING = 6.0
@@ -70,7 +71,8 @@ def _superseded(track: Track, better: list[Track]) -> bool:
             twin.weight += math.log1p(math.exp(track.score - twin.score))
             return True
     return len(alike) >= MAX_ALIKE or any(
-        other.score > track.score + REDUNDANT_BEYOND
-        and track.explanation.includes(other.explanation)
+        track.explanation.includes(other.explanation)
+        and (other.score > track.score + REDUNDANT_BEYOND or track.pads(other.faults))
         for other in better
+        if other.score > track.score + PADDED_BEYOND
     )

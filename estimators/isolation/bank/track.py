@@ -148,7 +148,8 @@ class Track:
 
     def pads(self, simpler: frozenset[str]) -> bool:
         """Whether it adds a fault too small to see to some others. That is never ruled out."""
-        return simpler < self.faults and not all(map(self.shows, self.faults - simpler))
+        further = self.faults - simpler
+        return bool(simpler) and simpler < self.faults and not all(map(self.shows, further))
 
     def shows(self, fault: str) -> bool:
         """Whether a fault's size is clearly other than 0."""
