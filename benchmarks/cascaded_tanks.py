@@ -1,6 +1,7 @@
 """The real Cascaded Tanks rig: calibrated on one record, and judged on the other.
 
-Needs HIL_DATA. A 1 V sensor bias is injected at each of 40 onsets, upwards and downwards.
+Needs HIL_DATA. A 1 V sensor bias is injected at every sample from 100 s on, upwards and downwards.
+Like every other delay, its detection is judged by the 95th percentile; each late onset is listed.
 """
 
 import os
@@ -10,15 +11,24 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers import Sample
 from hil.calibration.procedure import calibrate
-from hil.config.faults import parse_faults
 from hil.loading.benches import load_bench
+from hil.nodes.runner import NodeRunner
 from hil.replay.loading import load_plant_log
 from hil.replay.replay import Replay
 
 PERIOD = 4.0
-ONSETS = range(100, 4100, 100)
-FIVE_SAMPLES = 4 * PERIOD
+FIRST_ONSET = 25
+WITHIN = 5
+
+
+def named_in_time(bench, rows, onset, size):
+    """Whether a bias from the row `onset` on is among the candidates by its fifth sample."""
+    node = NodeRunner(bench, "diagnoser", {}, print, simulated=False)
+    for row, (time, u, y) in enumerate(rows[["time", "u", "y"]][: onset + WITHIN].tolist()):
+        answer = node.step(Sample(time, {"u": u, "y": y + size * (row >= onset)}))
+    return "bias_y" in answer.candidates
 
 
 def main():
@@ -28,34 +38,21 @@ def main():
         bench.log.overridden(period=PERIOD, map={"u": f"u{part}", "y": f"y{part}"})
         for part in ("Est", "Val")
     )
-    calibration = calibrate(bench, load_plant_log(data, bench.model(), estimation))
-
-    def replay(*faults, duration=None):
-        replaying = Replay(
-            calibration.bench, data, validation, faults=parse_faults(faults), duration=duration
-        )
-        with tempfile.TemporaryDirectory() as folder:
-            score = replaying.run(Path(folder), report=False).score("diagnoser")
-            options = {"delimiter": ",", "names": True, "deletechars": ""}
-            return score, np.genfromtxt(Path(folder, "signals.csv"), **options)
-
-    healthy, rows = replay()
+    bench = calibrate(bench, load_plant_log(data, bench.model(), estimation)).bench
+    with tempfile.TemporaryDirectory() as folder:
+        healthy = Replay(bench, data, validation, faults=[]).run(Path(folder), report=False)
+        options = {"delimiter": ",", "names": True, "deletechars": ""}
+        rows = np.genfromtxt(Path(folder, "signals.csv"), **options)
     rmse = np.sqrt(np.mean((rows["y"] - rows["model.y"]) ** 2))
-    print(f"free run: {rmse:.3f} V RMSE; alarms while healthy: {healthy.alarms}")
-    met = rmse <= 0.30 and not healthy.alarms
+    alarms = healthy.score("diagnoser").alarms
+    print(f"free run: {rmse:.3f} V RMSE; alarms while healthy: {alarms}")
+
+    met = rmse <= 0.30 and not alarms
+    onsets = range(FIRST_ONSET, len(rows) - WITHIN + 1)
     for size in (1, -1):
-        late, unnamed, lost = [], [], []
-        for onset in ONSETS:
-            fault = f"bias_y={size}@{onset}"
-            early, _ = replay(fault, duration=onset + FIVE_SAMPLES + PERIOD)
-            late += [onset] * (early.detection_delay is None)
-            unnamed += [onset] * (not early.correct)
-            lost += [onset] * (not replay(fault)[0].correct)
-        print(f"bias of {size:+} V at {len(ONSETS)} onsets")
-        print(f"  no alarm within five samples: {late}")
-        print(f"  bias_y not a candidate by then: {unnamed}")
-        print(f"  bias_y not a candidate at the end of the record: {lost}")
-        met = met and not unnamed
+        late = [round(row * PERIOD) for row in onsets if not named_in_time(bench, rows, row, size)]
+        print(f"bias of {size:+} V: late at {len(late)} of {len(onsets)} onsets, {late} s")
+        met = met and len(late) <= 0.05 * len(onsets)
     return 0 if met else 1
 
 

@@ -52,7 +52,8 @@ class Case:
     rig: str = "calibrated"  # or "exact", or "rough"
     scale: float = 1.0
     follow: float = 900  # seconds after the last onset
-    apart: float = 0  # seconds between two faults
+    apart: float | None = None  # seconds between two faults
+    ramp: float = 0  # seconds that a fault takes to reach its size
     hours: float = 0  # healthy, for each seed
 
 
@@ -64,6 +65,8 @@ CASES = {
     "steady": Case("three-tank-steady", follow=300),
     "metered": Case("three-tank-metered", follow=300),
     "two": Case("three-tank", apart=300),
+    "together": Case("three-tank", apart=0),
+    "ramps": Case("three-tank", ramp=200),
     "spherical": Case("spherical-tank", "exact", follow=300),
     "healthy": Case("three-tank", hours=5),
     "rough": Case("three-tank", "rough", scale=2),
@@ -112,7 +115,7 @@ def fault_sets(case, random):
         name: size * case.scale * (random.choice([-1, 1]) if name[:4] in ("bias", "offs") else 1)
         for name, size in MODERATE.items()
     }
-    if case.apart:
+    if case.apart is not None:
         pairs = (random.choice(list(sizes), 2, replace=False).tolist() for _ in range(5))
         return [{name: sizes[name] for name in pair} for pair in pairs]
     return [{name: size} for name, size in sizes.items()]
@@ -121,7 +124,7 @@ def fault_sets(case, random):
 def trial(case, bench, sizes, random):
     first = float(random.integers(500, 1701))
     faults = [
-        FaultSettings(name=name, size=float(size), at=first + i * case.apart)
+        FaultSettings(name=name, size=float(size), at=first + i * (case.apart or 0), ramp=case.ramp)
         for i, (name, size) in enumerate(sizes.items())
     ]
     end = faults[-1].at + case.follow if faults else 3600 * case.hours
@@ -139,7 +142,7 @@ def trial(case, bench, sizes, random):
         return Outcome("healthy", false_alarms, end / 3600)
     episode = Episode(tuple(sizes), faults[-1].at, end)
     score = score_episode(episode, verdicts)
-    kind = "two faults" if case.apart else episode.answer
+    kind = episode.answer if case.apart is None else "two faults"
     if case.bench == "spherical-tank":
         kind = " ".join(f"{name}={size:.3g}" for name, size in sizes.items())
     return Outcome(

@@ -236,9 +236,10 @@ class Bank:
             if track.score < floor or len(best) == CONTENDERS:
                 break
             said = track.explanation
-            if not said.pushed and not any(track.pads(faults) for faults, _ in best):
-                if best.setdefault((track.faults, said.loose), track).explanation != said:
-                    others.setdefault(said, track)
+            if said.pushed or any(track.pads(faults) for faults, _ in best):
+                continue
+            if best.setdefault((track.faults, said.loose), track).explanation != said:
+                others.setdefault(said, track)
         return [*best.values(), *others.values()][:CONTENDERS]
 
     def _unwatch(self, watch: Watch) -> None:

@@ -8,7 +8,7 @@ from filterpy.kalman import KalmanFilter
 from scipy.special import log_ndtr
 from scipy.stats import multivariate_normal
 
-from estimators.isolation.bank import branching, priors
+from estimators.isolation.bank import branching, priors, pruning
 from estimators.isolation.bank.belief import Belief, log_below, log_normal
 from estimators.isolation.bank.explanation import Explanation
 from estimators.isolation.bank.frame import Frame, Uncertainty
@@ -88,6 +88,31 @@ def test_a_watch_hands_over_the_filter_that_a_replay_would_give(oven, record, fa
     prior = math.log((ROWS - 1 - ONSET) / 4.5) - cost
     ratio = likelihood - reference(plant, data, {})[2]
     assert child.weight - track.weight == pytest.approx(ratio + prior, abs=1e-2)
+
+
+def test_a_pair_accounts_for_an_outlier_on_each_of_two_sensors(oven, record):
+    jumps = {"bias_core": (2.0, ONSET + 1), "bias_skin": (-3.0, ONSET + 1)}
+    track = healthy_track(oven())
+    watch = Watch(track, branching.possible_changes(track, max_faults=2))
+    for scan in scans(record(oven(), ONSET + 4, jumps)):
+        track.step(scan, patience=4)
+        watch.step(1.0)
+    born = branching.successors(watch, np.ones(1), max_faults=2, lead=-99, starting=False)
+    best = max(born, key=lambda belief: belief.weight)
+    assert best.explanation == Explanation(frozenset(jumps))
+    assert best.marginal(list(jumps))[0] == pytest.approx([2, -3], abs=0.2)
+
+
+def test_twins_and_padded_pairs_leave_room_for_a_less_likely_ramp():
+    def belief(*faults, ramps=()):
+        said = Explanation(frozenset(faults), frozenset(ramps))
+        return Belief(said, 0.0, faults, np.array([5.0, 0.1][: len(faults)]), np.eye(len(faults)))
+
+    crowd = [belief("a")] * 3 + [belief("a", f"b{i}") for i in range(pruning.MAX_TRACKS)]
+    scores = [0, -1, -2, *[-5] * pruning.MAX_TRACKS, -9]
+    chosen = pruning.admitted([*crowd, belief("a", ramps="a")], scores)
+    assert len(chosen) == pruning.MAX_TRACKS
+    assert (chosen[0], chosen[-1]) == (0, len(crowd))
 
 
 def test_onsets_reach_far_back_with_no_wide_gap(oven, record):

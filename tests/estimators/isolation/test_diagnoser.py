@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from estimators import EstimationError
 from estimators.isolation import Diagnoser, healthy_threshold, isolability
-from estimators.isolation.bank import bank
+from estimators.isolation.bank import bank, pruning
 from plants import Fault, Input, ModelError, Output, Plant, State
 
 
@@ -106,6 +106,15 @@ def test_a_disturbance_outside_the_library_is_unknown_until_it_stops(oven, recor
     assert not verdicts[-1].alarm
 
 
+@pytest.mark.parametrize("period", [60, 200])
+def test_one_reading_that_wanders_is_unknown_and_not_a_bias(oven, record, period):
+    times, commands, readings = record(oven(), 1300)
+    readings[300:900, 1] += np.sin(np.arange(600) * 2 * math.pi / period)
+    verdicts = diagnose(oven(), (times, commands, readings))
+    assert {verdict.candidates for verdict in verdicts[500:900]} == {("unknown",)}
+    assert not verdicts[-1].alarm
+
+
 def test_spikes_and_stray_gaps_raise_nothing(oven, record):
     times, commands, readings = record(oven(), 1500)
     readings[::47, 0] += np.resize([0.6, -3.0, 1e4], len(readings[::47]))
@@ -137,7 +146,7 @@ def test_the_bank_stays_bounded_while_faults_come_and_go(oven, record):
     diagnoser, alarms = Diagnoser(oven(), 1.0), []
     for row in zip(times, commands, readings, strict=True):
         alarms.append(diagnoser.step(*row).candidates)
-        assert len(diagnoser._bank.tracks) <= bank.MAX_TRACKS
+        assert len(diagnoser._bank.tracks) <= pruning.MAX_TRACKS
         assert len(diagnoser._bank.watches) <= bank.MAX_WATCHES
     assert alarms[149::150] == [(), ("bias_core",)] * 10
 

@@ -64,6 +64,33 @@ def test_each_moderate_fault_is_named_alone_with_its_size(fault, size):
     assert final(run).probabilities[fault] > 0.99
 
 
+@pytest.mark.parametrize("name", ["three-tank", "three-tank-steady"])
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        {"leak1": 0.03, "leak2": 0.03},
+        {"leak1": 0.03, "leak3": 0.03},
+        {"leak2": 0.03, "offset_q1": -6},
+        {"plug13": 0.25, "plug32": 0.25},
+    ],
+    ids="+".join,
+)
+def test_two_faults_that_start_together_are_both_named(name, sizes):
+    run = answers(*(f"{fault}={size}@300" for fault, size in sizes.items()), name=name, until=450)
+    assert "+".join(sizes) in final(run).candidates
+    assert len(final(run).candidates) <= 4
+    assert "unknown" not in ever_named(run)
+
+
+def test_a_small_jump_beside_a_small_inflow_is_listed_within_a_minute():
+    def listed(seed):
+        faults = "bias_h=0.024@100", "offset_q=0.002425@100"
+        run = answers(*faults, name="spherical-tank", until=160, settings=[f"seed={seed}"])
+        return set(final(run).candidates) == {"bias_h+offset_q", "bias_h+plug"}
+
+    assert sum(map(listed, range(20))) >= 15
+
+
 def test_two_healthy_hours_raise_nothing():
     run = answers(until=7200, settings=["simulation.spikes=0.005"])
     assert alarm_at(run) == math.inf
