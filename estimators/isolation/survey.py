@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.errors import EstimationError
-from estimators.isolation.bank.bank import Bank
+from estimators.isolation.bank.bank import TRIAL, Bank
 from estimators.isolation.bank.frame import Frame
 from estimators.isolation.commands import CommandHistory
 from estimators.isolation.instruments import Instrument
@@ -38,6 +38,16 @@ def usual_period(rows: Rows) -> float:
 
 def survey(frame: Frame, rows: Rows) -> Iterator[tuple[float, Bank]]:
     """After each row, its time and a bank that holds the healthy track and its watch alone."""
+    # Of twins that start differently, the one that turns out better is followed from the start.
+    scores = [[track.score for track in bank.tracks] for _, bank in _follow(frame, rows[:TRIAL])]
+    better = int(np.argmax(scores[-1])) if scores else 0
+    for time, bank in _follow(frame, rows):
+        if len(bank.tracks) > 1:
+            bank.tracks, bank.watches = [bank.tracks[better]], [bank.watches[better]]
+        yield time, bank
+
+
+def _follow(frame: Frame, rows: Rows) -> Iterator[tuple[float, Bank]]:
     bank, history = Bank(frame, max_faults=1, trust="calibrated"), CommandHistory(frame)
     instruments = [Instrument(sensor) for sensor in frame.plant.outputs]
     before = rows[0][0]

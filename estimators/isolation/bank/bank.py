@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from estimators.isolation.bank import branching, kernels, priors, pruning
+from estimators.isolation.bank import branching, kernels, priors, pruning, settling
 from estimators.isolation.bank.belief import Belief
 from estimators.isolation.bank.explanation import Explanation
 from estimators.isolation.bank.frame import Frame
@@ -79,6 +79,17 @@ class Bank:
         """The last healthy track to lead. It is followed even when ruled out, for its residuals."""
         self.count = 0
         self.step(scan)
+        self._hedge()
+
+    def _hedge(self) -> None:
+        """Gives a wary twin to each track that has yet to find its states."""
+        for track in self.tracks[:]:
+            if settling.unknown_sd(self.frame, track.covariance).any():
+                twin = Track(self.frame, track.belief, track)
+                twin.unsettled, twin.churn = settling.SAMPLES, track.churn
+                self.tracks.append(twin)
+                self.watches.append(self._watch(twin))
+        self.tracks.sort(key=_score, reverse=True)
 
     @property
     def calm(self) -> bool:

@@ -64,7 +64,7 @@ def is_sound(track: Track) -> bool:
 def _superseded(track: Track, better: list[Track]) -> bool:
     """Whether likelier tracks make this one needless. A twin takes over its weight."""
     alike = [other for other in better if other.explanation == track.explanation]
-    for twin in alike:
+    for twin in (other for other in alike if other.unsettled == track.unsettled):
         variances = twin.covariance.diagonal(), track.covariance.diagonal()
         close = (twin.state - track.state) ** 2 <= np.minimum(*variances) / 2
         if close.all() and (variances[1] <= 3 * variances[0]).all():

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.isolation.bank import kernels, priors
+from estimators.isolation.bank import kernels, priors, settling
 from estimators.isolation.bank.belief import Belief, log_below
 from estimators.isolation.bank.explanation import Explanation, error_in, push_on, rate_of
 from estimators.isolation.bank.frame import Frame
@@ -44,6 +44,8 @@ class Track:
         """Added to the weight of a loose model; see `Bank`."""
         self.churn: float = parent.churn + 1 if parent else 0.0
         """How many changes this hypothesis has needed lately."""
+        self.unsettled: int = parent.unsettled if parent else 0
+        """For how many more samples it takes chords for slopes; see `settling`."""
         self.score = self.weight
         self._upkeep = priors.UPKEEP * len(self.faults) + priors.UNKNOWN_UPKEEP * bool(said.pushed)
 
@@ -79,31 +81,25 @@ class Track:
 
     def step(self, scan: Scan, patience: int) -> None:
         """Takes a scan; sits out up to `patience` outliers in a row before it follows them."""
-        model, table = self.frame.model, self.frame.table
+        frame, model = self.frame, self.frame.model
         u, doubt, wiring, obeyed = scan.commands, scan.doubt, self.wiring, self._obeyed
         if scan.forced:
             wiring, obeyed = self._overruled(scan.forced)
         if obeyed is not None:
             u, doubt = u * obeyed, doubt * obeyed
-        kernels.predict(
-            model.layout,
-            model.theta,
-            table,
-            wiring,
-            self._moving,
-            self.state,
-            self.covariance,
-            self._disturbance,
-            u,
-            doubt,
-            scan.dt,
-            self.motion,
-            self.transition,
-        )
+        sd = settling.unknown_sd(frame, self.covariance) if self.unsettled else None
+        if sd is None:
+            self._predict(frame.table, wiring, u, doubt, scan.dt)
+        else:
+            before = self.state.copy(), self.covariance.copy()
+            self._predict(settling.chords(frame, sd), wiring, u, doubt, scan.dt)
+            if settling.runs_away(frame, self.transition, sd):
+                self.state, self.covariance = before
+                self._predict(frame.table, wiring, u, doubt, scan.dt)
         likelihood = kernels.correct(
             model.layout,
             model.theta,
-            table,
+            frame.table,
             wiring,
             self._seen,
             self.state,
@@ -116,12 +112,33 @@ class Track:
             self.reading,
             self.gains,
         )
+        if sd is not None:
+            settling.allow_for_curvature(frame, self.state, self.covariance, sd)
+            self.unsettled = self.unsettled - 1 if sd.any() else 0
         self.weight += likelihood - self._upkeep
         self.churn *= 1 - 1 / CHURN_SAMPLES
         self.rescore()
         for name in scan.forced:
-            place = self.frame.places[f"offset_{name}"]
+            place = frame.places[f"offset_{name}"]
             self.motion[:, place] = self.reading[:, place] = 0.0
+
+    def _predict(self, table: Array, wiring: Layout, u: Array, doubt: Array, dt: float) -> None:
+        model = self.frame.model
+        kernels.predict(
+            model.layout,
+            model.theta,
+            table,
+            wiring,
+            self._moving,
+            self.state,
+            self.covariance,
+            self._disturbance,
+            u,
+            doubt,
+            dt,
+            self.motion,
+            self.transition,
+        )
 
     def _overruled(self, forced: Collection[str]) -> tuple[Layout, Array | None]:
         """The wiring and the commands obeyed, while an interlock hides some actuators' faults."""

@@ -56,6 +56,41 @@ def test_an_unmeasured_state_may_start_anywhere(oven, record):
     assert verdicts[-1].candidates == ("bias_skin",)
 
 
+def spilling(x, u, p):
+    between = 0.1 * math.sqrt(max(x.hidden, 0.0))
+    return 0.08 * u.pump - between, between - 0.025 * math.sqrt(max(x.seen, 0.0))
+
+
+def growing(x, u, p):
+    rate = 0.1 * x.hidden / (0.2 + x.hidden + x.hidden**2 / 20)
+    return 0.06 * u.pump * (4 - x.hidden) - rate * x.seen / 0.4, (rate - 0.06 * u.pump) * x.seen
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "hidden", "seen"),
+    [(spilling, 0.6, 10.0), (growing, 0.3, 1.5)],
+    ids=["kink", "cap"],
+)
+def test_finding_an_unmeasured_state_of_a_nonlinear_plant_is_no_fault(
+    record, dynamics, hidden, seen
+):
+    plant = Plant(
+        name="two",
+        states=[
+            State("hidden", "", 0, 25, initial=hidden, disturbance=0.001),
+            State("seen", "", 0, 25, initial=seen, disturbance=0.001),
+        ],
+        inputs=[Input("pump", "", 0, 2, nominal=1.0)],
+        outputs=[Output("seen", noise=0.02)],
+        dynamics=dynamics,
+        max_step=0.25,
+    )
+    for seed in range(12):
+        data = record(plant, 200, {"bias_seen": (0.3, 190)}, seed=seed)
+        assert first_alarm(diagnose(plant, data)) >= 190
+        assert healthy_threshold(plant, *(rows[:190] for rows in data)) < 50
+
+
 def test_a_discrete_plant_is_stepped_for_each_skipped_row(record):
     plant = Plant(
         name="echo",
