@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_PANELS, MOST_LINES, MOST_NAMED_FAULTS, MOST_TRENDS = 8, 8, 8, 3
+MOST_PANELS, MOST_LINES, MOST_NAMED_FAULTS, MOST_TRENDS, MOST_UNITS = 8, 8, 8, 3, 4
 _TRUTH = "#444"
 _PANEL_INCHES, _GAP_INCHES, _STRIP_INCHES = 1.45, 0.42, 0.24
 
@@ -57,6 +57,7 @@ def timeline(recording: Recording, result: Result) -> Markup | None:
             axes = figure.add_axes((0.075, top / total, 0.765, height / total))
             axes.set_xlim(data["time"][0], recording.end)
             axes.locator_params(axis="y", nbins=4)
+            axes.yaxis.set_major_formatter("{x:g}")  # a multiplier would hide behind the title
             _mark_faults(axes, result, recording.end, named=not stack)
             if crossed is not None:
                 axes.axvline(crossed, color=_TRUTH, linewidth=0.9, linestyle=":")
@@ -97,10 +98,21 @@ def _tag_panels(recording: Recording) -> list[Panel]:
 
 
 def _node_panels(recording: Recording, result: Result) -> list[Panel]:
-    return [p for node in result.nodes for p in _panels_of(node, recording.columns) if p.lines]
+    return [p for node in result.nodes for p in _panels_of(node, recording) if p.lines]
 
 
-def _panels_of(node: str, columns: list[str]) -> Iterator[Panel]:
+def _by_unit(lines: dict[str, str], recording: Recording) -> list[dict[str, str]]:
+    """Splits lines that are named after tags, unless that would give too many panels."""
+    groups: dict[str | None, dict[str, str]] = {}
+    for name, column in lines.items():
+        unit = recording.document["tags"].get(name, {}).get("unit")
+        groups.setdefault(unit, {})[name] = column
+    return list(groups.values()) if len(groups) <= MOST_UNITS else [lines]
+
+
+def _panels_of(node: str, recording: Recording) -> Iterator[Panel]:
+    columns = recording.columns
+
     def group(prefix: str) -> dict[str, str]:
         return {c.removeprefix(prefix): c for c in columns if c.startswith(prefix)}
 
@@ -109,7 +121,8 @@ def _panels_of(node: str, columns: list[str]) -> Iterator[Panel]:
     def named(*names: str) -> dict[str, str]:
         return {name: own[name] for name in names if name in own}
 
-    yield Panel(f"{node}: residuals", group(f"{node}.residual."), kind="ranked")
+    for residuals in _by_unit(group(f"{node}.residual."), recording):
+        yield Panel(f"{node}: residuals", residuals, kind="ranked")
     yield Panel(f"{node}: candidate probabilities", probabilities, kind="ranked")
     if "warning" in own:  # each fault has a unit of its own, so they share no axis
         for fault, column in group(f"{node}.size.").items():
@@ -157,7 +170,7 @@ def _draw_panel(axes: Axes, panel: Panel, data: Block) -> None:
             if panel.kind == "trend":
                 handles, labels = handles + dashed, [*labels, label]
     if panel.kind == "statistic":
-        axes.set_yscale("symlog")
+        axes.set_yscale("symlog")  # which resets the formatter
         axes.yaxis.set_major_formatter("{x:g}")
     dashes = panel.kind == "tags" and bool(panel.dashed)
     axes.set_title(panel.title + "; set points dashed" * dashes, y=1)

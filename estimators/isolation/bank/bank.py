@@ -84,7 +84,7 @@ class Bank:
     def _hedge(self) -> None:
         """Gives a wary twin to each track that has yet to find its states."""
         for track in self.tracks[:]:
-            if settling.unknown_sd(self.frame, track.covariance).any():
+            if settling.has_hidden_state(self.frame, track.covariance):
                 twin = Track(self.frame, track.belief, track)
                 twin.unsettled, twin.churn = settling.SAMPLES, track.churn
                 self.tracks.append(twin)

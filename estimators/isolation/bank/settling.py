@@ -28,6 +28,12 @@ def unknown_sd(frame: Frame, covariance: Array) -> Array:
     return np.where(sd > frame.resolution, sd, 0.0)
 
 
+def has_hidden_state(frame: Frame, covariance: Array) -> bool:
+    """Whether the first readings have left some state nearly as open as it was."""
+    sd = unknown_sd(frame, covariance)
+    return bool((sd > frame.state_reach[: sd.size] / 4).any())
+
+
 def chords(frame: Frame, sd: Array) -> Array:
     """The frame's table, with nudges that span the states' uncertainty."""
     table, own = frame.table.copy(), slice(sd.size)

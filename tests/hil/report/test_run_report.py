@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from drivers import Sample
+from drivers import Sample, Tag
 from hil import Bench, Diagnosis, Prognosis
 from hil.config.faults import FaultSettings
 from hil.faults.catalogue import fault_catalogue
@@ -56,6 +56,23 @@ def test_the_page_shows_the_likely_trend_the_limit_and_the_true_time_left(tmp_pa
     assert "PASS: no score limit was broken; n warned 31 s before the crossing" in page
     assert "The limit leak1 > 0.0605 was crossed at 81 s." in page
     assert "Prognostic horizon" in page
+
+
+def test_residuals_in_different_units_get_an_axis_each(tmp_path):
+    units = {"air": "K", "wall": "K", "co2": "mol/mol"}
+    tags = {name: Tag(name, unit=unit, role="sensor") for name, unit in units.items()}
+    recorder = Recorder(tmp_path, Bench(nodes={"n": {"type": "diagnoser"}}), tags)
+    healthy = Injector({}, 0).update(0)
+    for time in range(10):
+        signals = {"residual.air": time, "residual.wall": -time, "residual.co2": 1e-6 * time}
+        answers = {"n": Diagnosis(False, signals=signals)}
+        recorder.row(Sample(time, dict.fromkeys(tags, 1.0)), answers, healthy)
+    recording = Recording(tmp_path, recorder.close(10))
+    result = score_recording(recording)
+    write_report(recording, result)
+    drawn = re.findall(r"<text[^>]*>(.*?)</text>", result.report.read_text(encoding="utf-8"))
+    assert drawn.count("n: residuals") == 2
+    assert any(text.endswith("e\N{MINUS SIGN}06") for text in drawn)
 
 
 @pytest.mark.parametrize(
