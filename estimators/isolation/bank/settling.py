@@ -3,7 +3,7 @@
 A tangent holds only near the estimate. While an unmeasured state may be anywhere, a tangent at a
 wrong guess, such as the kink of a square root, leaves the filter confident and wrong, and the
 misfit that follows looks like a fault. Chords across the uncertainty avoid that, but mislead where
-the model saturates or turns. So a bank starts a filter of each kind, and the data choose.
+the model saturates, turns or explodes. So a bank starts a filter of each kind, and the data choose.
 """
 
 from __future__ import annotations
@@ -39,13 +39,6 @@ def chords(frame: Frame, sd: Array) -> Array:
     table, own = frame.table.copy(), slice(sd.size)
     table[NUDGE, own] = np.clip(SPAN * sd, table[NUDGE, own], frame.state_reach[own])
     return table
-
-
-@np.errstate(all="ignore")
-def runs_away(frame: Frame, transition: Array, sd: Array) -> bool:
-    """Whether a chord reached to where the model explodes, or gives no number at all."""
-    own = slice(sd.size)
-    return not (abs(transition[own, own] * sd) <= 2 * frame.state_reach[own, None]).all()
 
 
 @np.errstate(all="ignore")

@@ -88,14 +88,21 @@ class Track:
         if obeyed is not None:
             u, doubt = u * obeyed, doubt * obeyed
         sd = settling.unknown_sd(frame, self.covariance) if self.unsettled else None
-        if sd is None:
-            self._predict(frame.table, wiring, u, doubt, scan.dt)
-        else:
-            before = self.state.copy(), self.covariance.copy()
-            self._predict(settling.chords(frame, sd), wiring, u, doubt, scan.dt)
-            if settling.runs_away(frame, self.transition, sd):
-                self.state, self.covariance = before
-                self._predict(frame.table, wiring, u, doubt, scan.dt)
+        kernels.predict(
+            model.layout,
+            model.theta,
+            frame.table if sd is None else settling.chords(frame, sd),
+            wiring,
+            self._moving,
+            self.state,
+            self.covariance,
+            self._disturbance,
+            u,
+            doubt,
+            scan.dt,
+            self.motion,
+            self.transition,
+        )
         likelihood = kernels.correct(
             model.layout,
             model.theta,
@@ -121,24 +128,6 @@ class Track:
         for name in scan.forced:
             place = frame.places[f"offset_{name}"]
             self.motion[:, place] = self.reading[:, place] = 0.0
-
-    def _predict(self, table: Array, wiring: Layout, u: Array, doubt: Array, dt: float) -> None:
-        model = self.frame.model
-        kernels.predict(
-            model.layout,
-            model.theta,
-            table,
-            wiring,
-            self._moving,
-            self.state,
-            self.covariance,
-            self._disturbance,
-            u,
-            doubt,
-            dt,
-            self.motion,
-            self.transition,
-        )
 
     def _overruled(self, forced: Collection[str]) -> tuple[Layout, Array | None]:
         """The wiring and the commands obeyed, while an interlock hides some actuators' faults."""

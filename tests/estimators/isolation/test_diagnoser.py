@@ -61,6 +61,11 @@ def spilling(x, u, p):
     return 0.08 * u.pump - between, between - 0.025 * math.sqrt(max(x.seen, 0.0))
 
 
+def exploding(x, u, p):
+    heat = 0.01 * math.exp(x.hidden**2 / 4)
+    return heat + 0.05 * u.pump - 0.1 * x.hidden, 0.1 * x.hidden - 0.05 * x.seen
+
+
 def growing(x, u, p):
     rate = 0.1 * x.hidden / (0.2 + x.hidden + x.hidden**2 / 20)
     return 0.06 * u.pump * (4 - x.hidden) - rate * x.seen / 0.4, (rate - 0.06 * u.pump) * x.seen
@@ -68,8 +73,8 @@ def growing(x, u, p):
 
 @pytest.mark.parametrize(
     ("dynamics", "hidden", "seen"),
-    [(spilling, 0.6, 10.0), (growing, 0.3, 1.5)],
-    ids=["kink", "cap"],
+    [(spilling, 0.6, 10.0), (growing, 0.3, 1.5), (exploding, 0.6, 1.2)],
+    ids=["kink", "cap", "runaway"],
 )
 def test_finding_an_unmeasured_state_of_a_nonlinear_plant_is_no_fault(
     record, dynamics, hidden, seen
