@@ -83,8 +83,9 @@ class BenchFactory:
         """Finishes each run, and gives its scores, seed, command and report."""
         for run in self._runs:
             result = run.finish()
-            write_report(Recording(result.folder), result)
-            lines = [*summary.sentences(result)]
+            recording = Recording(result.folder)
+            write_report(recording, result)
+            lines = [*summary.sentences(result, recording.bench)]
             for table in summary.tables(result):
                 for row in table.rows:
                     cells = zip(table.headers, row, strict=True)
