@@ -38,13 +38,17 @@ def usual_period(rows: Rows) -> float:
 
 def survey(frame: Frame, rows: Rows) -> Iterator[tuple[float, Bank]]:
     """After each row, its time and a bank that holds the healthy track and its watch alone."""
-    # Of twins that start differently, the one that turns out better is followed from the start.
-    scores = [[track.score for track in bank.tracks] for _, bank in _follow(frame, rows[:TRIAL])]
-    better = int(np.argmax(scores[-1])) if scores else 0
     for time, bank in _follow(frame, rows):
         if len(bank.tracks) > 1:
+            better = _better_twin(frame, rows)
             bank.tracks, bank.watches = [bank.tracks[better]], [bank.watches[better]]
         yield time, bank
+
+
+def _better_twin(frame: Frame, rows: Rows) -> int:
+    """Which of the tracks that a bank starts with turns out to fit best."""
+    scores = [[track.score for track in bank.tracks] for _, bank in _follow(frame, rows[:TRIAL])]
+    return int(np.argmax(scores[-1])) if scores else 0
 
 
 def _follow(frame: Frame, rows: Rows) -> Iterator[tuple[float, Bank]]:

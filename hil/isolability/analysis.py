@@ -83,9 +83,11 @@ class Analysis:
         waits = zip(result.faults, result.detection_time, strict=True)
         if unseen := [fault.name for fault, wait in waits if wait == math.inf]:
             lines.append(f"Not detected at the typical size {within}: {', '.join(unseen)}.")
+        if lines:
+            return lines
         slowest = max((fault["isolation_time"] for fault in self.summary()["faults"]), default=0)
-        if lines or slowest == math.inf:
-            return lines or [f"Not every fault can be told from every other {within}."]
+        if slowest == math.inf:
+            return [f"Not every fault can be told from every other {within}."]
         worst = _amount(self.shown(slowest), "s")
         return [f"Every fault can be told from every other within {worst}."]
 

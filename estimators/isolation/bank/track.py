@@ -154,8 +154,9 @@ class Track:
 
     def pads(self, simpler: frozenset[str]) -> bool:
         """Whether it adds a fault too small to see to some others. That is never ruled out."""
-        further = self.faults - simpler
-        return bool(simpler) and simpler < self.faults and not all(map(self.shows, further))
+        if not simpler or not simpler < self.faults:
+            return False
+        return not all(map(self.shows, self.faults - simpler))
 
     def shows(self, fault: str) -> bool:
         """Whether a fault's size is clearly other than 0."""
