@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 from drivers.errors import InputError, unknown
 
@@ -63,11 +63,12 @@ class Condition:
     def __call__(self, values: Mapping[str, float]) -> bool:
         return bool(self._holds(values))
 
-    def require(self, known: Collection[str]) -> None:
+    def require(self, known: Collection[str]) -> Self:
         """Raises `InputError` if the condition names a tag that is not in `known`."""
         for tag in sorted(self.tags):
             if tag not in known:
                 raise InputError(unknown("tag", tag, known))
+        return self
 
     def _term(self, node: ast.expr) -> Term:
         match node:

@@ -1,41 +1,41 @@
-"""Which class a bench's `[controller]` names, and what is known of it before it starts."""
+"""Which class a bench's `[controller]` names, and what is known of it before it starts.
 
-from collections.abc import Callable
-from typing import Any, Protocol, Self, TypeVar, runtime_checkable
+A controller whose table names tags has a `schema`, so that it is checked as the bench is loaded.
+Its constructor takes the bench, the table as that schema reads it, and the tags. It raises
+`InputError` and opens nothing, but its `signals` then have their names.
+"""
+
+from typing import Any
 
 from hil.bench.config.bench import Bench
 from hil.bench.config.plc import PlcSettings
+from hil.bench.config.problems import built
+from hil.bench.config.section import Section
 from hil.bench.config.shipped import CONTROLLERS, find_class, model_file_type
 from hil.bench.tags import BenchTags
 
-T = TypeVar("T")
 
-
-@runtime_checkable
-class NamesTags(Protocol):
-    """A controller whose table names tags, so that it is checked as the bench is loaded."""
-
-    @classmethod
-    def from_bench(cls, bench: Bench, tags: BenchTags) -> Self:
-        """Raises `InputError`. It opens nothing, but its `signals` already have their names."""
-
-
-def controller_class(kind: str, base: Callable[..., T]) -> type[T]:
+def controller_class(bench: Bench, base: type = object) -> Any:
     """A file such as `Mine.fmu` is run by the controller that is named after its suffix."""
+    assert bench.controller
+    kind = bench.controller.type
     return find_class(CONTROLLERS, "controller type", model_file_type(kind) or kind, base)
 
 
-def is_checked_on_loading(bench: Bench) -> bool:
-    table = bench.controller
-    return table is not None and issubclass(controller_class(table.type, object), NamesTags)
+def has_schema(bench: Bench, kind: type[Section] = Section) -> bool:
+    schema = bench.controller and getattr(controller_class(bench), "schema", None)
+    return isinstance(schema, type) and issubclass(schema, kind)
+
+
+def checked_controller(bench: Bench, tags: BenchTags) -> Any:
+    """Builds one that has a schema."""
+    return controller_class(bench)(bench, _settings(bench), tags)
 
 
 def controller_signals(bench: Bench, tags: BenchTags) -> list[str]:
     """Each `controller.NAME`, if that is known before the start. Raises `InputError`."""
-    if not (bench.controller and tags.driven and is_checked_on_loading(bench)):
-        return []
-    found: Any = controller_class(bench.controller.type, object)
-    return [f"controller.{name}" for name in found.from_bench(bench, tags).signals]
+    signals = checked_controller(bench, tags).signals if tags.driven and has_schema(bench) else ()
+    return [f"controller.{name}" for name in signals]
 
 
 def readable_tags(bench: Bench, tags: BenchTags) -> list[str]:
@@ -46,8 +46,9 @@ def readable_tags(bench: Bench, tags: BenchTags) -> list[str]:
 
 def plc_settings(bench: Bench) -> PlcSettings | None:
     """The table of a controller that runs outside the bench, and so keeps its own time."""
-    table = bench.controller
-    schema = table and getattr(controller_class(table.type, object), "schema", None)
-    if table and isinstance(schema, type) and issubclass(schema, PlcSettings):
-        return schema.model_validate(table.model_dump())
-    return None
+    return _settings(bench) if has_schema(bench, PlcSettings) else None
+
+
+def _settings(bench: Bench) -> Any:
+    assert bench.controller
+    return built(controller_class(bench).schema, bench.controller.model_dump())

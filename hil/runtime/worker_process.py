@@ -3,10 +3,11 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import Any
 
 from hil.bench.errors import BenchError
-from hil.engine.child import Child, ending, parent
+from hil.engine.child import Child, Reply
 
 
 class WorkerProcess:
@@ -16,7 +17,7 @@ class WorkerProcess:
     """
 
     def __init__(self, name: str, serve: Callable[..., Iterator[Any]], timeout: float) -> None:
-        self._name, self._serve, self._timeout = name, serve, timeout
+        self._name, self._serve, self._timeout = name, partial(_answer_each, serve), timeout
         self._child: Child | None = None
         self._busy = self._closed = False
         self._lock = threading.Lock()
@@ -26,24 +27,22 @@ class WorkerProcess:
         with self._lock:
             if self._closed:
                 raise CancelledError
-            messages = [request] if self._child else [self._serve, request]
-            child = self._child = self._child or Child(__name__)
+            is_new = self._child is None
+            child = self._child = self._child or Child()
             self._busy = True
         watchdog = threading.Timer(self._timeout, child.end)
         watchdog.daemon = True
         watchdog.start()
         try:
-            for message in messages:
-                child.send(message)
-            for answer in child.replies:
-                return answer
-            status = child.end(1)
+            if is_new:
+                child.send(self._serve)
+            return child.ask(request)
+        except ChildProcessError as ending:
             self.end()
             if self._closed:
-                raise CancelledError
-            late = watchdog.finished.wait(0.1)
-            cause = f"took over {self._timeout:g} s" if late else ending(status)
-            raise BenchError(f"{self._name} {cause}")
+                raise CancelledError from None
+            cause = f"took over {self._timeout:g} s" if watchdog.finished.wait(0.1) else ending
+            raise BenchError(f"{self._name} {cause}") from None
         finally:
             watchdog.cancel()
             self._busy = False
@@ -63,8 +62,6 @@ class WorkerProcess:
         self.end()
 
 
-if __name__ == "__main__":
-    requests, reply = parent()
-    for serve in requests:
-        for answer in serve(requests):
-            reply(answer)
+def _answer_each(serve: Callable[..., Iterator[Any]], requests: Any, reply: Reply) -> None:
+    for answer in serve(requests):
+        reply(answer)

@@ -30,7 +30,7 @@ def check_bench(bench: Bench) -> None:
         fault_kinds(bench)
     if bench.controller:
         with at("controller", "type"):
-            controller_class(bench.controller.type, object)
+            controller_class(bench)
     if not bench.has_process:
         return
     with at("process" if bench.process else "device" if bench.device else "plant"):

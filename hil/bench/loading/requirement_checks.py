@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from drivers.errors import InputError, unknown
 from hil.bench.config.bench import Bench
 from hil.bench.config.problems import at
-from hil.bench.controllers import is_checked_on_loading
+from hil.bench.controllers import has_schema
 from hil.bench.formulas import Formula
 from plants import Plant
 
@@ -40,7 +40,7 @@ def _check_other(
     tag: str, bench: Bench, signals: Collection[str], plant: Plant | None, name: str
 ) -> None:
     owner, dot, _ = tag.partition(".")
-    if dot and owner == "controller" and bench.controller and not is_checked_on_loading(bench):
+    if dot and owner == "controller" and bench.controller and not has_schema(bench):
         return
     answers = _usual_answers(bench, signals, plant)
     if dot and owner in bench.nodes:

@@ -1,16 +1,15 @@
 """`[controller] type = "Mine.fmu"`: a Functional Mock-up Unit, as modelling tools export it."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from pathlib import Path
-from typing import Self
 
 from pydantic import Field
 
 from drivers import InputError, Sample
 from drivers.errors import unknown
 from hil.bench.config.bench import Bench
-from hil.bench.config.problems import at, built, require_one_of
+from hil.bench.config.problems import at, require_one_of
 from hil.bench.config.section import Positive, Section
 from hil.bench.controllers import readable_tags
 from hil.bench.tags import BenchTags
@@ -33,24 +32,9 @@ class FmuController(Controller):
     FMI does not promise that an output follows an input until a step has been taken.
     """
 
-    def __init__(
-        self,
-        fmu: Fmu,
-        inputs: Mapping[str, str],
-        outputs: Mapping[str, str],
-        parameters: Mapping[str, float],
-        max_step: float,
-    ) -> None:
-        """`inputs` and `outputs` give the tag for each of those variables."""
-        self._fmu, self._inputs, self._outputs = fmu, inputs, outputs
-        self._parameters, self._max_step = parameters, max_step
-        self._others = [v.name for v in fmu.having("output") if v.name not in outputs]
-        self.signals = dict.fromkeys(self._others, math.nan)
+    schema = FmuControllerSettings
 
-    @classmethod
-    def from_bench(cls, bench: Bench, tags: BenchTags) -> Self:
-        assert bench.controller
-        settings = built(FmuControllerSettings, bench.controller.model_dump())
+    def __init__(self, bench: Bench, settings: FmuControllerSettings, tags: BenchTags) -> None:
         with at("type"):
             fmu = Fmu.read(Path(settings.type))
         readable, parameters = readable_tags(bench, tags), {}
@@ -75,7 +59,10 @@ class FmuController(Controller):
         if not outputs:
             actuators = ", ".join(tags.driven)
             raise InputError(f"no output of the FMU is one of {actuators}; name one in `map`")
-        return cls(fmu, inputs, outputs, parameters, settings.max_step or math.inf)
+        self._fmu, self._parameters, self._max_step = fmu, parameters, settings.max_step or math.inf
+        self._inputs, self._outputs = inputs, outputs  # the tag for each variable
+        self._others = [v.name for v in fmu.having("output") if v.name not in outputs]
+        self.signals = dict.fromkeys(self._others, math.nan)
 
     def start(self, context: ControlContext) -> None:
         self._context = context

@@ -18,7 +18,6 @@ from drivers.modbus.units import Refusal
 from drivers.serial_port import Parity, SerialLine
 from hil.bench.config.bench import Bench
 from hil.bench.config.plc import PlcSettings
-from hil.bench.config.problems import built
 from hil.bench.config.servers import Baud
 from hil.bench.controllers import readable_tags
 from hil.bench.devices.modbus import Register, UnitId
@@ -100,23 +99,17 @@ class RemoteIo(PlcHost):
 
     schema = RemoteIoSettings
 
-    def __init__(self, bench: Bench, settings: RemoteIoSettings, io: IoMap) -> None:
-        super().__init__(bench, settings, io)
+    def __init__(self, bench: Bench, settings: RemoteIoSettings, tags: BenchTags) -> None:
+        settings = settings.model_copy(update={"map": settings.map or _usual_map(bench, tags)})
         self._settings, self._points = settings, settings.points()
+        io = IoMap(bench, tags, settings.map, settings.switches, self._points)
+        require_writable(self._points, io.outputs, "the PLC")
+        super().__init__(bench, settings, io)
         self._max_clients = bench.servers.max_modbus_clients
         self._registers = registers = IoRegisters(self._points, io.outputs.keys())
         self._cycle = PollCycle(registers.inputs, registers.outputs, settings.writes != "cyclic")
         self._changed = threading.Condition()
         self._server, self._closed, self._refused = ExitStack(), False, ""
-
-    @classmethod
-    def from_bench(cls, bench: Bench, tags: BenchTags) -> Self:
-        assert bench.controller
-        settings = built(RemoteIoSettings, bench.controller.model_dump())
-        settings = settings.model_copy(update={"map": settings.map or _usual_map(bench, tags)})
-        io = IoMap(bench, tags, settings.map, settings.switches, settings.points())
-        require_writable(settings.points(), io.outputs, "the PLC")
-        return cls(bench, settings, io)
 
     def start(self, context: ControlContext, watchdog: Watchdog) -> None:
         super().start(context, watchdog)

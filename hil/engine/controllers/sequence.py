@@ -1,16 +1,15 @@
 """`[controller] type = "sequence"`: a sequential function chart with one active step."""
 
 import math
-from collections.abc import Mapping
 from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from drivers import InputError, Sample, Tag
+from drivers import InputError, Sample
 from hil.bench.conditions import Condition
 from hil.bench.config.bench import Bench
 from hil.bench.config.control import ConditionText
-from hil.bench.config.problems import at, built, require_one_of
+from hil.bench.config.problems import at, require_one_of
 from hil.bench.config.section import Positive, Section
 from hil.bench.controllers import readable_tags
 from hil.bench.tags import BenchTags
@@ -60,24 +59,25 @@ class _Transition(NamedTuple):
 class StepSequence(Controller):
     """It starts in the first step, and stays in each for a scan at least."""
 
-    def __init__(self, steps: list[SequenceStep], actuators: Mapping[str, Tag]) -> None:
-        self._safe = {name: actuators[name].safe for step in steps for name in step.set}
-        self._outputs = [self._safe | step.set for step in steps]
-        self._transitions = [_transitions(steps, index) for index in range(len(steps))]
-        self._active, self._timeouts, self._elapsed, self._time = 0, 0, 0.0, math.nan
-        self.signals = {"step": 1, "timeouts": 0}
+    schema = SequenceSettings
 
-    @classmethod
-    def from_bench(cls, bench: Bench, tags: BenchTags) -> Self:
-        assert bench.controller
-        steps = built(SequenceSettings, bench.controller.model_dump()).steps
-        names, readable = [step.name for step in steps], [*readable_tags(bench, tags), _ELAPSED]
+    def __init__(self, bench: Bench, settings: SequenceSettings, tags: BenchTags) -> None:
+        steps, readable = settings.steps, [*readable_tags(bench, tags), _ELAPSED]
+        names = [step.name for step in steps]
+        self._transitions = []
         for index, step in enumerate(steps):
             with at("steps", index):
                 if step.name in names[:index]:
                     raise InputError(f"two steps are called '{step.name}'; rename one")
-                _check_step(step, names, tags.driven, readable)
-        return cls(steps, tags.driven)
+                for name, value in step.set.items():
+                    with at("set", name):
+                        require_one_of("actuator", name, tags.driven)
+                        tags.driven[name].check(value)
+                self._transitions.append(_transitions(step, names, readable))
+        self._safe = {name: tags.driven[name].safe for step in steps for name in step.set}
+        self._outputs = [self._safe | step.set for step in steps]
+        self._active, self._timeouts, self._elapsed, self._time = 0, 0, 0.0, math.nan
+        self.signals = {"step": 1, "timeouts": 0}
 
     def start(self, context: ControlContext) -> None:
         self._context = context
@@ -97,32 +97,26 @@ class StepSequence(Controller):
         return self._outputs[self._active]
 
 
-def _transitions(steps: list[SequenceStep], index: int) -> list[_Transition]:
-    step, number = steps[index], [step.name for step in steps].index
-    following = number(step.next) if step.next else (index + 1) % len(steps)
-    ways = [_Transition(Condition(branch.when), number(branch.next)) for branch in step.branches]
-    if step.until:
-        ways.append(_Transition(Condition(step.until), following))
-    if step.timeout:
-        target = number(step.on_timeout) if step.on_timeout else following
-        ways.append(_Transition(Condition(f"{_ELAPSED} >= {step.timeout!r}"), target, True))
-    return ways
+def _transitions(step: SequenceStep, names: list[str], readable: list[str]) -> list[_Transition]:
+    """The ways out of a step, in the order in which they are tried. Raises `InputError`."""
 
+    def condition(key: str, text: str) -> Condition:
+        with at(key):
+            return Condition(text).require(readable)
 
-def _check_step(
-    step: SequenceStep, steps: list[str], actuators: Mapping[str, Tag], readable: list[str]
-) -> None:
-    for name, value in step.set.items():
-        with at("set", name):
-            require_one_of("actuator", name, actuators)
-            actuators[name].check(value)
-    with at("until"):
-        Condition(step.until or "1").require(readable)
-    for key, target in (("next", step.next), ("on_timeout", step.on_timeout)):
-        if target is not None:
-            require_one_of("step", target, steps, key)
+    def target(key: str, name: str) -> int:
+        require_one_of("step", name, names, key)
+        return names.index(name)
+
+    below = (names.index(step.name) + 1) % len(names)
+    following = below if step.next is None else target("next", step.next)
+    fallback = following if step.on_timeout is None else target("on_timeout", step.on_timeout)
+    ways = []
     for index, branch in enumerate(step.branches):
         with at("branches", index):
-            require_one_of("step", branch.next, steps, "next")
-            with at("when"):
-                Condition(branch.when).require(readable)
+            ways.append(_Transition(condition("when", branch.when), target("next", branch.next)))
+    if step.until:
+        ways.append(_Transition(condition("until", step.until), following))
+    if step.timeout:
+        ways.append(_Transition(Condition(f"{_ELAPSED} >= {step.timeout!r}"), fallback, True))
+    return ways

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 
 from hil.bench.errors import BenchError
 from hil.bench.foreign import ForeignOptions
+from hil.engine.child import Program
 from hil.engine.engine import Engine
-from hil.engine.program import Program
 from hil.engine.scan import Scan
 from hil.nodes.node import Diagnosis
 from hil.runtime.hosts.host import Host, hung

@@ -8,6 +8,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
@@ -19,8 +20,8 @@ from hil.engine.child import Child, ending
 from hil.engine.engine import Engine
 from hil.engine.scan import Scan
 from hil.nodes.node import Node
-from hil.runtime.hosts import worker
 from hil.runtime.hosts.host import Host, hung
+from hil.runtime.hosts.worker import work
 
 _KNOWN_TO_NODES = ("name", "period", "plant", "nodes", "prognosis", "timeouts", "source")
 
@@ -47,15 +48,14 @@ class PacedHost(Host):
             **{key: getattr(engine.bench, key) for key in _KNOWN_TO_NODES}
         )
         tags, image = engine.tags.operator, engine.plc.operator.read()
-        simulated, envelope = engine.process.simulated, Envelope.of(engine.bench)
-        job = worker.Job(blind, name, tags, simulated, envelope, connect, image)
+        job = partial(work, blind, name, tags, image, connect, node=node)
+        job = partial(job, simulated=engine.process.simulated, envelope=Envelope.of(engine.bench))
         if node is None:
             self._offers.put(job)
-            self._child = child = Child(worker.__name__)
+            self._child = child = Child(grace=2.0)
             self._threads = [_started(self._send, child), _started(self._receive, child)]
         else:
-            offers = iter(self._offers.get, None)
-            self._threads = [_started(worker.work, job, node, offers, self._handle)]
+            self._threads = [_started(job, iter(self._offers.get, None), self._handle)]
 
     def wait_until_ready(self) -> None:
         self._wait_for(lambda: self.ready)

@@ -2,76 +2,64 @@
 
 from __future__ import annotations
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import Any
 
 from drivers import InputError, Link, Sample, Tag
 from hil.bench.config.bench import Bench
-from hil.bench.envelope import Envelope
 from hil.bench.errors import BenchError
-from hil.engine.child import parent
+from hil.engine.child import Reply
 from hil.engine.faults.link import Impairment
 from hil.engine.links.receiver import Receiver
 from hil.engine.soft_plc import Channel
-from hil.nodes.node import Node
 from hil.nodes.runner import NodeRunner
 from plants import ModelError
 
 MAX_BACKLOG_SECONDS = 1.0
 
-Reply = Callable[[tuple[str, Any]], None]
 Offers = Iterator[tuple[float, Impairment | None, Sample | None]]
 
 
-@dataclass
-class Job:
-    bench: Bench
-    name: str
-    tags: Mapping[str, Tag]
-    simulated: bool
-    envelope: Envelope
-    connect: Callable[[], Link] | None
-    """None if images come with the offers instead of over a wire."""
-    image: Sample
+def work(
+    bench: Bench,
+    name: str,
+    tags: Mapping[str, Tag],
+    image: Sample,
+    connect: Callable[[], Link] | None,
+    offers: Offers,
+    reply: Reply,
+    **options: Any,
+) -> None:
+    """Every scan is read on time, so a node that was busy for a moment still sees them all.
 
-
-def work(job: Job, node: Node | None, offers: Offers, reply: Reply) -> None:
-    """Every scan is read on time, so a node that was busy for a moment still sees them all."""
-    relay = Channel(job.tags, lambda: job.image, lambda values: reply(("write", values)))
+    Without `connect`, images come with the offers. `options` are those of a `NodeRunner`.
+    """
+    relay = Channel(tags, lambda: image, lambda values: reply(("write", values)))
     backlog: SimpleQueue[tuple[float, float, Sample] | None] = SimpleQueue()
 
     def read_scans() -> None:
+        nonlocal image
         try:
-            for scanned, impairment, image in offers:
-                job.image = image or job.image
+            for scanned, impairment, newer in offers:
+                image = newer or image
                 backlog.put((time.monotonic(), scanned, receiver.read(scanned, impairment)))
         except OSError as error:
-            reply(("failed", BenchError(f"node {job.name}: {error}")))
+            reply(("failed", BenchError(f"node {name}: {error}")))
         finally:
             backlog.put(None)
 
     try:
-        receiver = Receiver(job.connect or relay, job.bench.timeouts.node)
-        with closing(receiver):
-            runner = NodeRunner(
-                job.bench,
-                job.name,
-                job.tags,
-                receiver.write,
-                node=node,
-                simulated=job.simulated,
-                envelope=job.envelope,
-            )
-            with closing(runner):
-                threading.Thread(target=read_scans, daemon=True).start()
-                reply(("ready", None))
-                _answer(runner, backlog, reply)
+        with (
+            closing(Receiver(connect or relay, bench.timeouts.node)) as receiver,
+            closing(NodeRunner(bench, name, tags, receiver.write, **options)) as runner,
+        ):
+            threading.Thread(target=read_scans, daemon=True).start()
+            reply(("ready", None))
+            _answer(runner, backlog, reply)
     except (InputError, ModelError) as error:
         reply(("failed", InputError(str(error))))
     except (BenchError, OSError) as error:
@@ -90,20 +78,3 @@ def _answer(
             newest = sample.time
             runner.step(sample)
         reply(("answer", (offered, runner.answer)))
-
-
-def _main() -> None:
-    received, reply = parent()
-
-    def offers() -> Offers:
-        yield from received
-        timer = threading.Timer(2.0, os._exit, [1])  # a hung node must not outlive its bench
-        timer.daemon = True
-        timer.start()
-
-    if job := next(received, None):
-        work(job, None, offers(), reply)
-
-
-if __name__ == "__main__":
-    _main()

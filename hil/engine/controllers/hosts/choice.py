@@ -7,12 +7,13 @@ from hil.bench.config.bench import Bench
 from hil.bench.config.options import call_with_options
 from hil.bench.config.problems import at, placed
 from hil.bench.config.shipped import model_file_type
-from hil.bench.controllers import NamesTags, controller_class
+from hil.bench.controllers import checked_controller, controller_class, has_schema
 from hil.bench.loading.benches import origin_in
 from hil.bench.tags import BenchTags
 from hil.engine.child import is_child
 from hil.engine.controller import Controller
 from hil.engine.controllers.hosts.host import ControllerHost, InlineHost
+from hil.engine.controllers.hosts.process import ProcessHost
 from hil.engine.controllers.hosts.thread import ThreadHost
 
 
@@ -27,16 +28,12 @@ def host_for(bench: Bench, tags: BenchTags, *, lockstep: bool) -> ControllerHost
         return shipped if isinstance(shipped, ControllerHost) else InlineHost(shipped)
     if lockstep and (is_child() or not is_native):
         return ThreadHost(partial(_build, bench, tags), bench.timeouts.start)
-    from hil.engine.controllers.hosts.process import ProcessHost
-
-    return ProcessHost(_build, bench)
+    return ProcessHost(partial(_build, bench), bench)
 
 
 def _build(bench: Bench, tags: BenchTags | None = None) -> Any:
     assert bench.controller
     with placed(origin_in(bench)), at("controller"):
-        found: Any = controller_class(bench.controller.type, object)
-        if issubclass(found, NamesTags):
-            return found.from_bench(bench, tags or BenchTags.of(bench, bench.model()))
-        found = controller_class(bench.controller.type, Controller)
-        return call_with_options(found, bench.controller.options)
+        if has_schema(bench):
+            return checked_controller(bench, tags or BenchTags.of(bench, bench.model()))
+        return call_with_options(controller_class(bench, Controller), bench.controller.options)

@@ -37,7 +37,7 @@ class ControllerHost(ABC):
 
     def wait(self, patience: float) -> None:
         """Returns at the answer or after `patience` seconds. Raises `BenchError` on a failure."""
-        self.watchdog.wait(patience, self._explained_silence, self.check)
+        self.watchdog.wait(patience, self.silence, self.check)
 
     def check(self) -> None:  # noqa: B027 (optional)
         """Fails the watchdog if no answer can come any more."""
@@ -56,13 +56,8 @@ class ControllerHost(ABC):
     def guarded(self, call: Callable[[], None]) -> None:
         try:
             call()
-        except BenchError as error:
-            self.watchdog.fail(str(error))
         except (Exception, SystemExit) as error:
-            self.watchdog.fail(f"crashed: {describe(error)}")
-
-    def _explained_silence(self) -> str:
-        return f": {cause}" if (cause := self.silence()) else ""
+            self.watchdog.fail(failure(error))
 
 
 class InlineHost(ControllerHost):
@@ -89,9 +84,20 @@ class InlineHost(ControllerHost):
         self.guarded(call)
 
     def _answer(self, sample: Sample) -> None:
-        self.commands = checked_commands(self.controller.step(sample), self.context.tags)
-        self.signals, self.note = dict(self.controller.signals), str(self.controller.note)
+        self.commands, self.signals, self.note = answer_of(self.controller, sample, self.context)
         self.watchdog.answer(time.perf_counter())
+
+
+def answer_of(
+    controller: Controller, sample: Sample, context: ControlContext
+) -> tuple[dict[str, float], dict[str, float], str]:
+    commands = checked_commands(controller.step(sample), context.tags)
+    return commands, dict(controller.signals), str(controller.note)
+
+
+def failure(error: BaseException) -> str:
+    """The rest of a sentence about the controller that raised it."""
+    return str(error) if isinstance(error, BenchError) else f"crashed: {describe(error)}"
 
 
 def checked_commands(commands: object, tags: Mapping[str, Tag]) -> dict[str, float]:

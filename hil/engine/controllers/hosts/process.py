@@ -1,8 +1,7 @@
 """A user's controller in a process of its own, where not even native code can stop the scan."""
 
-import os
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from queue import SimpleQueue
@@ -11,19 +10,18 @@ from typing import Any
 from drivers import InputError, Sample
 from hil.bench.config.bench import Bench
 from hil.bench.errors import BenchError
-from hil.bench.user_code import close_quietly, describe
-from hil.engine.answers import Answer
-from hil.engine.child import Child, ending, parent
+from hil.bench.user_code import close_quietly
+from hil.engine.child import Child, Reply
 from hil.engine.controller import ControlContext, Controller
-from hil.engine.controllers.hosts.host import checked_commands
+from hil.engine.controllers.hosts.host import answer_of, failure
 from hil.engine.controllers.hosts.thread import ThreadHost
 
-Build = Callable[[Bench], Controller]
+Build = Callable[[], Controller]
 
 
 class ProcessHost(ThreadHost):
     def __init__(self, build: Build, bench: Bench) -> None:
-        self._child = Child(__name__)
+        self._child = Child()
         super().__init__(partial(_Proxy, self._child, build, bench), bench.timeouts.start)
 
     def close(self) -> None:
@@ -41,84 +39,64 @@ class _Proxy(Controller):
     def start(self, context: ControlContext) -> None:
         self._context = context
         # A user's plant may not unpickle there, so the child loads its own.
-        portable = replace(context, model=None, answers={}, overridden=())
+        portable = replace(context, model=None, answers=dict(context.answers), overridden=set())
         try:
-            self._call("start", self._build, self._bench, portable, dict(context.answers))
+            self._call(partial(_serve, self._build, self._bench, portable))
         except BenchError as error:
             raise BenchError(f"the controller, as it started, {error}") from None
 
     def step(self, sample: Sample) -> Mapping[str, float]:
         news = dict(self._context.answers), set(self._context.overridden)
-        commands, self.signals, self.note = self._call("step", sample, *news)
+        commands, self.signals, self.note = self._call((sample, *news))
         return dict(commands)
 
     def to_manual(self, actuator: str) -> None:
-        self._call("to_manual", actuator)
+        self._call(actuator)
 
     def close(self) -> None:
         self._child.hang_up()
         self._child.end(self._bench.timeouts.node)
         list(self._child.replies)
 
-    def _call(self, method: str, *arguments: Any) -> Any:
-        self._child.send((method, arguments))
-        for outcome in self._child.replies:
-            if isinstance(outcome, Exception):
-                raise outcome
-            return outcome
-        raise BenchError(f"crashed: its process {ending(self._child.end(1))}")
+    def _call(self, message: Any) -> Any:
+        try:
+            outcome = self._child.ask(message)
+        except ChildProcessError as ending:
+            raise BenchError(f"crashed: its process {ending}") from None
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
 
 
-class _Stub:
-    """The child's side of each call."""
+def _serve(build: Build, bench: Bench, context: Any, received: Iterator[Any], reply: Reply) -> None:
+    """The child's side. Each message is a sample with the context's news, or a manual actuator."""
+    calls = SimpleQueue[Any]()
 
-    controller: Controller | None = None
-
-    def start(
-        self, build: Build, bench: Bench, context: ControlContext, answers: dict[str, Answer | None]
-    ) -> None:
-        self._answers, self._overridden, self._tags = answers, set[str](), context.tags
-        live = replace(context, model=bench.model(), answers=answers, overridden=self._overridden)
-        self._running = build(bench)
-        self._running.start(live)
-        self.controller = self._running
-
-    def step(self, sample: Sample, answers: dict[str, Answer | None], overridden: set[str]) -> Any:
-        self._answers.update(answers)
-        self._overridden.clear()
-        self._overridden.update(overridden)
-        commands = checked_commands(self._running.step(sample), self._tags)
-        return commands, dict(self._running.signals), str(self._running.note)
-
-    def to_manual(self, actuator: str) -> None:
-        self._running.to_manual(actuator)
-
-
-def _main() -> None:
-    received, reply = parent()
-    stub, calls = _Stub(), SimpleQueue[Any]()
-
-    def listen() -> None:
+    def listen() -> None:  # on a thread, so that a hung controller does not outlive its bench
         for call in received:
             calls.put(call)
         calls.put(None)
-        timer = threading.Timer(10.0, os._exit, [1])  # a hung one must not outlive its bench
-        timer.daemon = True
-        timer.start()
 
     threading.Thread(target=listen, daemon=True).start()
-    for method, arguments in iter(calls.get, None):
+    try:
+        context, controller = replace(context, model=bench.model()), build()
+        controller.start(context)
+    except (Exception, SystemExit) as error:
+        is_bad_input = isinstance(error, InputError)
+        reply(InputError(str(error)) if is_bad_input else BenchError(failure(error)))
+        return
+    reply(None)
+    for call in iter(calls.get, None):
         try:
-            reply(getattr(stub, method)(*arguments))
-        except BenchError as error:
-            reply(BenchError(str(error)))
+            match call:
+                case sample, answers, overridden:
+                    context.answers.update(answers)
+                    context.overridden.clear()
+                    context.overridden.update(overridden)
+                    reply(answer_of(controller, sample, context))
+                case actuator:
+                    controller.to_manual(actuator)
+                    reply(None)
         except (Exception, SystemExit) as error:
-            is_bad_input = method == "start" and isinstance(error, InputError)
-            crash = BenchError(f"crashed: {describe(error)}")
-            reply(InputError(str(error)) if is_bad_input else crash)
-    if stub.controller:
-        close_quietly(stub.controller.close, "the controller")
-
-
-if __name__ == "__main__":
-    _main()
+            reply(BenchError(failure(error)))
+    close_quietly(controller.close, "the controller")

@@ -75,7 +75,8 @@ class Watchdog:
             check()
             now, (limit, key) = time.perf_counter(), self._limit
             if not self.idle and now - self._asked_at > limit:
-                self.fail(f"gave no answer for {limit:g} s ({key}){cause()}")
+                silence, why = f"gave no answer for {limit:g} s ({key})", cause()
+                self.fail(f"{silence}: {why}" if why else silence)
             if now >= until:
                 break
         if self._failure:

@@ -10,11 +10,11 @@ from drivers import InputError
 from drivers.address import Address
 from hil.bench.config.bench import Bench
 from hil.bench.config.plc import PlcSettings
+from hil.engine.child import Program
 from hil.engine.controller import ControlContext
 from hil.engine.controllers.hosts.host import ControllerHost
 from hil.engine.controllers.hosts.watchdog import Watchdog
 from hil.engine.controllers.plc.io_map import IoMap
-from hil.engine.program import Program
 
 _KEY = "controller.command"
 

@@ -9,7 +9,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from drivers import InputError, Link, LinkError, Quality, Sample, Tag
 from drivers.address import Address
@@ -17,7 +17,7 @@ from drivers.modbus.points import Point
 from drivers.readings import ShowsReadings
 from hil.bench.config.bench import Bench
 from hil.bench.config.plc import PlcSettings
-from hil.bench.config.problems import at, built
+from hil.bench.config.problems import at
 from hil.bench.config.section import NonNegative
 from hil.bench.errors import BenchError
 from hil.bench.tags import BenchTags
@@ -68,7 +68,17 @@ class ServedPlc(PlcHost):
 
     schema: ClassVar[type[ServedPlcSettings]]
 
-    def __init__(self, bench: Bench, settings: ServedPlcSettings, io: IoMap) -> None:
+    def __init__(self, bench: Bench, settings: ServedPlcSettings, tags: BenchTags) -> None:
+        if settings.read_only:
+            with at("read_only"):
+                raise InputError("the bench must write the PLC's inputs; remove this")
+        if _DONE in settings.map and _SCAN not in settings.map:
+            with at("map", _DONE):
+                raise InputError("the PLC copies `scan` to it, so map that too")
+        points = settings.points()
+        tables = {n: table for n, table in settings.map.items() if n not in (_SCAN, _DONE)}
+        io = IoMap(bench, tags, tables, settings.switches, points)
+        require_writable(points, [*io.inputs, _SCAN], "the bench")
         super().__init__(bench, settings, io)
         raw = {
             name: table.model_copy(update={"scale": None, "write": name in (*io.inputs, _SCAN)})
@@ -81,22 +91,6 @@ class ServedPlc(PlcHost):
         self._asked: SimpleQueue[bool] = SimpleQueue()
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="hil-plc", daemon=True)
-
-    @classmethod
-    def from_bench(cls, bench: Bench, tags: BenchTags) -> Self:
-        assert bench.controller
-        settings = built(cls.schema, bench.controller.model_dump())
-        if settings.read_only:
-            with at("read_only"):
-                raise InputError("the bench must write the PLC's inputs; remove this")
-        if _DONE in settings.map and _SCAN not in settings.map:
-            with at("map", _DONE):
-                raise InputError("the PLC copies `scan` to it, so map that too")
-        points = settings.points()
-        tables = {n: table for n, table in settings.map.items() if n not in (_SCAN, _DONE)}
-        io = IoMap(bench, tags, tables, settings.switches, points)
-        require_writable(points, [*io.inputs, _SCAN], "the bench")
-        return cls(bench, settings, io)
 
     def start(self, context: ControlContext, watchdog: Watchdog) -> None:
         super().start(context, watchdog)
