@@ -12,6 +12,8 @@ from drivers.modbus.points import READS, WRITES, Framing
 
 EXCEPTION = 0x80
 """Set in the function code of an exception reply."""
+ANY_UNIT = (0, 255)
+"""A TCP server may be asked, or may answer, under these in place of its own id."""
 
 _NO_DECODER: Any = None
 _FRAMERS = {

@@ -159,16 +159,13 @@ class MappedDevice(Link):
     def readings(self) -> dict[str, Reading]:
         readings = {}
         for name, point in self._map.points.items():
-            if name in self._unread:
-                readings[name] = Reading(None, str(point), self._unread[name])
-            elif data := self._data.get(name):
-                raw, orders = point.decode(data), _orders(point, data)
-                problem = self._unconfirmed.get(name, "")
-                readings[name] = Reading(
-                    raw, str(point), problem, orders, point.scale.to_value(raw)
-                )
-            elif name in self._unconfirmed:
-                readings[name] = Reading(None, str(point), self._unconfirmed[name])
+            problem = self._unread.get(name) or self._unconfirmed.get(name, "")
+            if name in self._data and name not in self._unread:
+                raw, orders = point.decode(self._data[name]), _orders(point, self._data[name])
+                value = point.scale.to_value(raw)
+                readings[name] = Reading(raw, str(point), problem, orders, value)
+            elif problem:
+                readings[name] = Reading(None, str(point), problem)
         return readings
 
     def notes(self) -> list[str]:
@@ -292,16 +289,18 @@ class MappedDevice(Link):
         return self._master.read(*where, point.size, until=self._until)
 
     def _holds(self, point: Point, data: bytes) -> bool:
-        return point.decode(self._get(point)) == point.decode(_with_bit(point, data, bytes(2)))
+        return point.decode(self._get(point)) == point.decode(data)
 
     def _put(self, point: Point, data: bytes, *, harmless: bool) -> None:
         """A write that is not confirmed, and may not be repeated, is read back instead."""
         where = (point.unit_id, point.table, point.address)
-        whole = data if point.bit is None else _with_bit(point, data, self._get(point))
+        if point.bit is not None:  # The other bits of its register stay as they are.
+            others = int.from_bytes(self._get(point)) & ~point.mask
+            data = (others | int.from_bytes(data)).to_bytes(2)
         multiple = self._map.write_multiple
         try:
             self._master.write(
-                *where, whole, multiple=multiple, until=self._until, harmless=harmless
+                *where, data, multiple=multiple, until=self._until, harmless=harmless
             )
         except ExceptionReply as reply:
             if reply.blames_request:
@@ -327,15 +326,6 @@ def _is_a_reading(tag: Tag, value: float) -> bool:
     """Modbus has no quality: a failure shows as a code such as 32767, and a wrong map as junk."""
     span = tag.high - tag.low if tag.role in ("sensor", "disturbance") else math.inf
     return math.isfinite(value) and tag.low - span <= value <= tag.high + span
-
-
-def _with_bit(point: Point, data: bytes, register: bytes) -> bytes:
-    """The register with the point's bit set as `data` says; just `data` if it has no bit."""
-    if point.bit is None:
-        return data
-    whole = replace(point, type="uint16", bit=None)
-    others = int(whole.decode(register)) & ~(1 << point.bit)
-    return whole.encode(others | any(data) << point.bit)
 
 
 def _orders(point: Point, data: bytes) -> dict[str, float]:

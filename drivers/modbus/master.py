@@ -252,7 +252,7 @@ class Master:
         self._echo = frame if self.echoes or request[0] not in (5, 6) else b""
         self._heard, self._misfit = b"", False
         self.units[unit_id].requests += 1
-        self._transport.send(frame)
+        self._transport.write(frame)
         return exchange
 
     def _await_quiet(self, silence: float) -> None:
@@ -262,7 +262,7 @@ class Master:
             self._listen(left)
 
     def _listen(self, wait: float) -> None:
-        if not (news := self._transport.receive(wait)):
+        if not (news := self._transport.read(wait)):
             return
         self._heard, self._heard_at = self._heard + news, time.monotonic()
         if self._echo and self._echo in self._heard:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -71,6 +72,11 @@ class Point:
     def end(self) -> int:
         return self.address + self.size
 
+    @property
+    def mask(self) -> int:
+        """The bits that it takes in each of its registers."""
+        return 0xFFFF if self.bit is None else int.from_bytes(self.encode(1))
+
     def decode(self, data: bytes) -> float:
         """The raw number in this point's registers."""
         (raw,) = _FORMATS[self.type].unpack(_reordered(data, self.order))
@@ -84,6 +90,8 @@ class Point:
             data = _FORMATS[self.type].pack(raw if self.type.startswith("float") else round(raw))
         except (struct.error, OverflowError, ValueError):
             raise ValueError(f"{raw:g} does not fit the type {self.type}") from None
+        if self.bit is not None:
+            data = (any(data) << self.bit).to_bytes(2)
         return _reordered(data, self.order)
 
     def encode_nearest(self, raw: float) -> bytes:
@@ -92,6 +100,16 @@ class Point:
             return self.encode(raw)
         except ValueError:
             return self.encode(math.copysign(math.inf, raw) if self.type == "float32" else 0)
+
+
+def overlaps(points: Mapping[str, Point]) -> Iterator[tuple[str, str]]:
+    """The name of each point that shares a bit with an earlier one, and that one's name."""
+    taken: dict[tuple[int, Table, int], list[str]] = {}
+    for name, point in points.items():
+        for address in range(point.address, point.end):
+            others = taken.setdefault((point.unit_id, point.table, address), [])
+            yield from ((name, other) for other in others if points[other].mask & point.mask)
+            others.append(name)
 
 
 def to_bytes(registers: list[int]) -> bytes:

@@ -16,13 +16,6 @@ def registers_of(point: Point) -> list[Register]:
     return registers_at(point.unit_id, point.table, point.address, point.size)
 
 
-def bits_of(point: Point) -> int:
-    """The mask of the bits that it takes in each of its registers."""
-    if point.bit is None:
-        return 0xFFFF
-    return 1 << (point.bit + 8 * (point.order in ("BADC", "DCBA"))) % 16
-
-
 class IoRegisters:
     """The PLC may change only its outputs. A gap between points reads as 0, and keeps nothing."""
 
@@ -32,7 +25,7 @@ class IoRegisters:
         self._writable: dict[Register, int] = {}
         for name in outputs:
             for at in registers_of(points[name]):
-                self._writable[at] = self._writable.get(at, 0) | bits_of(points[name])
+                self._writable[at] = self._writable.get(at, 0) | points[name].mask
         self.outputs = frozenset(self._writable)
         self.inputs = frozenset(
             at for name in points.keys() - outputs for at in registers_of(points[name])
@@ -44,9 +37,8 @@ class IoRegisters:
 
     def put(self, name: str, raw: float) -> None:
         point = self._points[name]
-        words = to_registers(point.encode(raw)) if point.bit is None else [0xFFFF * round(raw)]
-        for at, word in zip(registers_of(point), words, strict=True):
-            self._store(at, word, bits_of(point))
+        for at, word in zip(registers_of(point), to_registers(point.encode(raw)), strict=True):
+            self._store(at, word, point.mask)
 
     def read(self, registers: Iterable[Register]) -> bytes:
         return to_bytes([self._words.get(at, 0) for at in registers])

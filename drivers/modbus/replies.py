@@ -9,18 +9,14 @@ mistaken for one that is still open, a read of another length, a *fence*, closes
 from __future__ import annotations
 
 import random
-import struct
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass
 
-from drivers.modbus.framing import EXCEPTION, Message
+from drivers.modbus.framing import ANY_UNIT, EXCEPTION, Message
 from drivers.modbus.points import READS
 
 REFUSED, BUSY, NOT_REACHED = (1, 2, 3), (5, 6), (10, 11)
 """Exception codes that blame the request, the moment, and the line behind a gateway."""
-_ANY_UNIT = (0, 255)
-"""A TCP server may be asked, or may answer, under these in place of its own id."""
 
 
 @dataclass(eq=False)
@@ -52,12 +48,6 @@ def fits(request: bytes, reply: bytes) -> bool:
     start, size = shape(request)
     is_exception = reply[0] == request[0] | EXCEPTION and len(reply) == 2
     return is_exception or (reply.startswith(start) and len(reply) == size)
-
-
-def fence(request: bytes, known_reads: Iterable[bytes]) -> bytes:
-    """A read that the unit has answered before if one will do, or else this one resized."""
-    resized = (request[:3] + struct.pack(">H", count) for count in (1, 2, 9))
-    return next(other for other in (*known_reads, *resized) if shape(other) != shape(request))
 
 
 class OpenRequests:
@@ -117,7 +107,7 @@ class OpenRequests:
     def _may_answer(self, reply: Message, request: Message) -> bool:
         if not self.numbered:
             return reply.unit_id == request.unit_id
-        is_its_unit = reply.unit_id in (request.unit_id, *_ANY_UNIT) or request.unit_id in _ANY_UNIT
+        is_its_unit = reply.unit_id in (request.unit_id, *ANY_UNIT) or request.unit_id in ANY_UNIT
         return is_its_unit and reply.number == request.number
 
     def _check_numbering(self, reply: Message) -> None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import logging
 import threading
-import time
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 
 from drivers.modbus.framing import EXCEPTION, Message, rtu_message
-from drivers.modbus.transports import frame_gap
+from drivers.modbus.transports import SerialTransport, frame_gap
 from drivers.modbus.units import Registers, Session, request_size
 from drivers.serial_port import PORT_ERRORS, Pty, SerialLine
 
@@ -28,7 +29,8 @@ class RtuServer:
         self._session = Session(self._units)
         self._may_echo = line is not None
         self._gap = frame_gap(line) if line else 0.0
-        self._port = _ReopeningPort(line) if line else Pty()
+        self._open = partial(SerialTransport, line, _QUIET, tick=_QUIET) if line else Pty
+        self._port = self._open()
         self.path = self._port.path
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="modbus-rtu", daemon=True)
@@ -40,6 +42,21 @@ class RtuServer:
         self._port.close()
 
     def _serve(self) -> None:
+        while not self._closing.is_set():
+            try:
+                self._answer_requests()
+            except PORT_ERRORS as error:
+                log.warning("Modbus RTU lost %s (%s) and waits for it to return", self.path, error)
+                self._reopen()
+
+    def _reopen(self) -> None:
+        self._port.close()
+        while not self._closing.wait(_QUIET):
+            with suppress(*PORT_ERRORS):
+                self._port = self._open()
+                return
+
+    def _answer_requests(self) -> None:
         heard = sent = b""
         while not self._closing.is_set():
             news = self._port.read(_QUIET)
@@ -73,36 +90,3 @@ class RtuServer:
         self._closing.wait(self._gap)
         self._port.write(reply)
         return reply
-
-
-class _ReopeningPort:
-    """A real port that reads like a `Pty`, and is opened again after a pulled cable."""
-
-    def __init__(self, line: SerialLine) -> None:
-        self._line = line
-        self._serial = line.open(_QUIET)
-        self.path = line.port
-
-    def read(self, timeout: float) -> bytes:
-        try:
-            if not self._serial.is_open:
-                self._serial = self._line.open(timeout)
-            return bytes(self._serial.read(self._serial.in_waiting or 1))
-        except PORT_ERRORS as error:
-            self._lost(error)
-            time.sleep(timeout)
-            return b""
-
-    def write(self, data: bytes) -> None:
-        try:
-            self._serial.write(data)
-        except PORT_ERRORS as error:
-            self._lost(error)
-
-    def close(self) -> None:
-        self._serial.close()
-
-    def _lost(self, error: Exception) -> None:
-        if self._serial.is_open:
-            log.warning("Modbus RTU lost %s (%s) and waits for it to return", self.path, error)
-            self._serial.close()

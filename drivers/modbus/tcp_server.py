@@ -11,11 +11,9 @@ from typing import cast
 
 from drivers.address import Address
 from drivers.background import BackgroundLoop
-from drivers.modbus.framing import Message
+from drivers.modbus.framing import ANY_UNIT, Message
 from drivers.modbus.units import Registers, Session
 
-_DIRECT_UNITS = (0, 255)
-"""The ids by which a TCP client addresses the server itself rather than a unit behind it."""
 _MAX_BACKLOG = 2048
 """Bytes of requests that a client may send at once: 170 reads, where the protocol foresees 16."""
 _IDLE = 60.0
@@ -26,7 +24,7 @@ class TcpServer:
     """Serves units by their ids. The first also answers as the server itself."""
 
     def __init__(self, units: Mapping[int, Registers], address: Address, max_clients: int) -> None:
-        units = dict.fromkeys(_DIRECT_UNITS, next(iter(units.values()))) | dict(units)
+        units = dict.fromkeys(ANY_UNIT, next(iter(units.values()))) | dict(units)
         address = address.resolved()
         self._clients: set[_ClientHandler] = set()
         self._background = BackgroundLoop("modbus-tcp")

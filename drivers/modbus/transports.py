@@ -1,4 +1,4 @@
-"""A master's TCP connection or serial port. Each raises one of `PORT_ERRORS` once it is lost."""
+"""A TCP connection or a serial port. Each raises one of `PORT_ERRORS` once it is lost."""
 
 from __future__ import annotations
 
@@ -7,9 +7,6 @@ import time
 
 from drivers.address import Address
 from drivers.serial_port import SerialLine
-
-# pyserial reprograms the port whenever its timeout is changed, so long waits are many short ones.
-_TICK = 0.005
 
 
 def frame_gap(line: SerialLine) -> float:
@@ -28,10 +25,10 @@ class TcpTransport:
         except (OSError, UnicodeError) as error:
             raise address.cannot_reach(error) from None
 
-    def send(self, frame: bytes) -> None:
+    def write(self, frame: bytes) -> None:
         self._socket.sendall(frame)
 
-    def receive(self, wait: float) -> bytes:
+    def read(self, wait: float) -> bytes:
         self._socket.settimeout(wait)
         try:
             if data := self._socket.recv(4096):
@@ -56,21 +53,23 @@ class TcpTransport:
 
 
 class SerialTransport:
+    """A read waits one `tick` at most, as pyserial reprograms the port for each new time-out."""
+
     lost = "check the cable"
 
-    def __init__(self, line: SerialLine, timeout: float) -> None:
-        self.byte_time = 11 / line.baud
-        self._port = line.open(_TICK, write_timeout=timeout)
+    def __init__(self, line: SerialLine, timeout: float, tick: float = 0.005) -> None:
+        self.path, self.byte_time, self._tick = line.port, 11 / line.baud, tick
+        self._port = line.open(tick, write_timeout=timeout)
 
-    def send(self, frame: bytes) -> None:
+    def write(self, frame: bytes) -> None:
         self._port.write(frame)
 
-    def receive(self, wait: float) -> bytes:
+    def read(self, wait: float) -> bytes:
         if not self._port.is_open:  # pyserial's in_waiting would raise TypeError
             raise ConnectionResetError
-        if 0 < wait < _TICK:
+        if 0 < wait < self._tick:
             time.sleep(wait)
-        first = self._port.read(int(wait >= _TICK))
+        first = self._port.read(int(wait >= self._tick))
         return bytes(first + self._port.read(self._port.in_waiting))
 
     def reopen(self, wait: float) -> None:

@@ -9,7 +9,7 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from drivers.modbus.points import READS
-from drivers.modbus.replies import REFUSED, Exchange, fence, shape
+from drivers.modbus.replies import REFUSED, Exchange, shape
 
 _DEAD_AFTER, _IGNORED_AFTER = 3, 4
 _FIRST_BACK_OFF, _LONGEST_BACK_OFF = 0.1, 2.0
@@ -20,7 +20,6 @@ _HOLD_UP_SHARE, _LONGEST_HOLD_OFF = 0.05, 10.0
 @dataclass
 class UnitRecord:
     requests: int = 0
-    answers: int = 0
     errors: Counter[str] = field(default_factory=Counter)
     """Requests without a useful reply, by cause."""
     symptom: str = ""
@@ -51,8 +50,10 @@ class UnitRecord:
         return None if trips is None and not self.failures else statistics.median(trips or [0.0])
 
     def fence_for(self, request: bytes) -> bytes:
+        """A read that the unit has answered before if one will do, or else this one resized."""
         known = (each for each, trips in self._round_trips.items() if trips and each[0] in READS)
-        return fence(request, known)
+        resized = (request[:3] + count.to_bytes(2) for count in (1, 2, 9))
+        return next(other for other in (*known, *resized) if shape(other) != shape(request))
 
     def answers_fence(self, barrier: bytes) -> bool | None:
         """Some devices ignore a read that is off their map. None while it is not known."""
@@ -74,7 +75,6 @@ class UnitRecord:
         return any(count < (min(own, 1) if exactly else own) for count in differing.values())
 
     def note_answer(self, exchange: Exchange) -> None:
-        self.answers += 1
         self.failures, self.answered_at, self.retry_at = 0, exchange.answered_at, 0.0
         self._has_refused |= exchange.exception in REFUSED
         trips = self._trips(exchange.request.pdu)

@@ -164,9 +164,8 @@ class Session:
 def _write_and_read(unit: Registers, pdu: bytes) -> bytes | Refusal:
     """Function 23. The write comes first, and is not made if the read would be refused."""
     read_at, count, write_at, written, size = struct.unpack(">HHHHB", pdu[1:10])
-    if not (1 <= count <= MAX_READ and 1 <= written <= _MOST_WRITTEN_WITH_READ):
-        return Refusal.ILLEGAL_VALUE
-    if size != 2 * written:
+    is_in_limits = 1 <= count <= MAX_READ and 1 <= written <= _MOST_WRITTEN_WITH_READ
+    if not is_in_limits or size != 2 * written:
         return Refusal.ILLEGAL_VALUE
     if not unit.serves("holding", read_at, count):
         return Refusal.ILLEGAL_ADDRESS

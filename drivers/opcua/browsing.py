@@ -67,13 +67,9 @@ def _children(
     connection: Connection, node_id: ua.NodeId
 ) -> tuple[list[ua.ReferenceDescription], dict[str, ua.NodeId]]:
     """A node's members, and its standard properties by name."""
-
-    async def references() -> list[ua.ReferenceDescription]:
-        node = connection.client.get_node(node_id)
-        return await node.get_children_descriptions(nodeclassmask=_CONTAINERS)
-
+    listing = connection.client.get_node(node_id).get_children_descriptions
     members, properties = [], {}
-    for child in connection.run(references(), long=True):
+    for child in connection.run(listing(nodeclassmask=_CONTAINERS), long=True):
         if getattr(child.NodeId, "ServerIndex", 0):
             continue
         child.NodeId = ua.NodeId(child.NodeId.Identifier, child.NodeId.NamespaceIndex)

@@ -151,8 +151,8 @@ class OpcUaClient(Link):
 
     def _write(self, values: Mapping[str, float], until: float) -> None:
         items = self._items(values, until)
-        results = self._connection.write([item for _, item in items], until) if items else []
-        for (name, item), status in zip(items, results, strict=True):
+        results = self._connection.write(list(items.values()), until) if items else []
+        for (name, item), status in zip(items.items(), results, strict=True):
             if item.IndexRange and status.value in _NO_RANGES:
                 self._takes_ranges[item.NodeId] = False
                 self._write({name: values[name]}, until)
@@ -164,24 +164,26 @@ class OpcUaClient(Link):
                 error = LinkError if status.value in _PASSING else WriteRefused
                 raise error(f"{self._url} refuses {name} = {values[name]:g}: {status.name}")
 
-    def _items(self, values: Mapping[str, float], until: float) -> list[tuple[str, ua.WriteValue]]:
-        """Part of a node that cannot be written alone goes with the rest, as just read."""
-        items: list[tuple[str, ua.WriteValue]] = []
-        wholes: dict[ua.NodeId, tuple[ua.WriteValue, ua.Variant]] = {}
+    def _items(self, values: Mapping[str, float], until: float) -> dict[str, ua.WriteValue]:
+        """Part of a node that cannot be written alone goes with the rest, as just read.
+
+        A node that is written whole stands once, under the first of its tags.
+        """
+        items: dict[str, ua.WriteValue] = {}
+        wholes: dict[ua.NodeId, tuple[str, ua.Variant]] = {}
         for name, value in values.items():
             node, variable = self._ids[name], self._variables[name]
-            raw, item = variable.scale.to_raw(value), ua.WriteValue(node, _VALUE)
+            raw, first, index_range = variable.scale.to_raw(value), name, None
             try:
                 if not (variable.index or variable.field):
                     variant = _variant(raw, self._declared_type(name))
                 elif not variable.field and self._can_write_alone(name, until):
-                    item.IndexRange = str(variable.index[0])
-                    kind = self._types[name]
+                    index_range, kind = str(variable.index[0]), self._types[name]
                     variant = ua.Variant([_variant(raw, kind).Value], kind)
                 else:
                     if node not in wholes:
-                        wholes[node] = item, self._current(name, until)
-                    item, whole = wholes[node]
+                        wholes[node] = name, self._current(name, until)
+                    first, whole = wholes[node]
                     whole.Value = with_element(whole.Value, locate(whole.Value, variable), raw)
                     variant = replace(whole, Value=encode(whole.Value))
                 variant_to_binary(variant)
@@ -190,9 +192,7 @@ class OpcUaClient(Link):
             except (struct.error, OverflowError, TypeError, AttributeError, ua.UaError):
                 kind_name = f", a {self._types[name].name}" if name in self._types else ""
                 raise WriteRefused(f"{name} = {value:g} does not fit its node{kind_name}") from None
-            if not _has_value(item):
-                items.append((name, item))
-            item.Value = ua.DataValue(variant, None)
+            items[first] = ua.WriteValue(node, _VALUE, index_range, ua.DataValue(variant, None))
         return items
 
     def _can_write_alone(self, name: str, until: float) -> bool:
@@ -237,10 +237,6 @@ class OpcUaClient(Link):
 def _variant(raw: float, kind: ua.VariantType) -> ua.Variant:
     like = 0.0 if kind in _FLOATS else False if kind == ua.VariantType.Boolean else 0
     return ua.Variant(with_element(like, [], raw), kind)
-
-
-def _has_value(item: ua.WriteValue) -> bool:
-    return bool(item.Value.Value and item.Value.Value.Value is not None)
 
 
 def _age(data: ua.DataValue) -> float:

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
@@ -26,7 +27,8 @@ from drivers.opcua.certificates import (
     read_certificate,
 )
 from drivers.opcua.folders import Codes, number_in
-from drivers.opcua.layouts import Layouts
+from drivers.opcua.layouts import LayoutFinder
+from drivers.opcua.structures import Layout, decode
 
 T = TypeVar("T")
 
@@ -96,7 +98,8 @@ class Connection:
         self._round_trips = dict.fromkeys(_LIMITS, math.inf)
         self._silent_since = dict.fromkeys(_LIMITS, math.inf)
         self._namespaces: list[str] = []
-        self._layouts = Layouts(self.client)
+        self._finder = LayoutFinder(self.client)
+        self._layouts: dict[ua.NodeId, Layout | None] = {}
         self._background = BackgroundLoop("opcua-client")
         try:
             self._background.run(self._open(), _HANDSHAKE_STEPS * target.timeout)
@@ -130,19 +133,13 @@ class Connection:
         found = self.run(attempt, long=True)
         for item, data in zip(wanted, found, strict=True):
             if data.Value and data.Value.VariantType == ua.VariantType.ExtensionObject:
-                for encoding in self._layouts.unknown_in(data.Value.Value):
-                    self.run(self._layouts.learn(encoding, item.NodeId), long=True)
-                data.Value.Value = self._layouts.decoded(data.Value.Value)
+                data.Value.Value = self._decoded(data.Value.Value, item.NodeId)
         return found
 
     def write(self, items: list[ua.WriteValue], until: float = math.inf) -> list[ua.StatusCode]:
         """Sent again only if the server has turned the whole request down."""
-
-        def request(part: list[ua.WriteValue]) -> Awaitable[list[ua.StatusCode]]:
-            return self.client.uaclient.write(ua.WriteParameters(part))
-
-        attempt = self._in_time("write", lambda: self._in_parts("write", request, items), until)
-        return self.run(attempt, long=True)
+        attempt = partial(self._in_parts, "write", ua.WriteParameters, items)
+        return self.run(self._in_time("write", attempt, until), long=True)
 
     def node_id(self, text: str) -> ua.NodeId:
         if text.startswith("nsu="):
@@ -168,6 +165,17 @@ class Connection:
         if not self._background.loop.is_closed():
             self._background.loop.call_soon_threadsafe(self.client.disconnect_socket)
             self._background.close()
+
+    def _decoded(self, value: Any, variable: ua.NodeId) -> Any:
+        """A structure that the server does not describe stays an `ExtensionObject`."""
+        if isinstance(value, list):
+            return [self._decoded(item, variable) for item in value]
+        if not isinstance(value, ua.ExtensionObject):
+            return value
+        if (encoding := value.TypeId) not in self._layouts:
+            self._layouts[encoding] = self.run(self._finder.find(encoding, variable), long=True)
+        layout = self._layouts[encoding]
+        return decode(value, layout) if layout else value
 
     async def _open(self) -> None:
         target = self._target
@@ -221,21 +229,20 @@ class Connection:
     async def _read(
         self, wanted: list[ua.ReadValueId], stamps: ua.TimestampsToReturn
     ) -> list[ua.DataValue]:
-        def request(part: list[ua.ReadValueId]) -> Awaitable[list[ua.DataValue]]:
-            parameters = ua.ReadParameters(TimestampsToReturn=stamps, NodesToRead=part)
-            return self.client.uaclient.read(parameters)
+        def parameters(part: list[ua.ReadValueId]) -> ua.ReadParameters:
+            return ua.ReadParameters(TimestampsToReturn=stamps, NodesToRead=part)
 
-        return await self._in_parts("read", request, wanted)
+        return await self._in_parts("read", parameters, wanted)
 
     async def _in_parts(
-        self, service: str, request: Callable[[list[Any]], Awaitable[list[T]]], items: list[Any]
-    ) -> list[T]:
+        self, service: str, parameters: Callable[[list[Any]], Any], items: list[Any]
+    ) -> list[Any]:
         """Within the server's limit: the one that it states, or else the one that it shows."""
-        results: list[T] = []
+        request, results = getattr(self.client.uaclient, service), list[Any]()
         give_up_at = time.monotonic() + self._target.timeout
         while part := items[len(results) :][: self._most_nodes[service]]:
             try:
-                answered = _carried_out(await request(part) or [])
+                answered = _carried_out(await request(parameters(part)) or [])
             except ua.UaStatusCodeError as error:
                 if error.code in _TOO_MUCH and len(part) > 1:
                     self._most_nodes[service] = (len(part) + 1) // 2

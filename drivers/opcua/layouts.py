@@ -6,13 +6,12 @@ Since OPC UA 1.04 a data type has a definition. Older servers have a type dictio
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Any
 from xml.etree import ElementTree
 
 from asyncua import Client, Node, ua
 from asyncua.common.ua_utils import data_type_to_variant_type
 
-from drivers.opcua.structures import Layout, Member, decode, each
+from drivers.opcua.structures import Layout, Member
 
 _Kind, _Style = ua.VariantType, ua.StructureType
 _UNIONS = (_Style.Union, _Style.UnionWithSubtypedValues)
@@ -21,46 +20,25 @@ _NOT_DESCRIBED = (ua.UaError, LookupError, ElementTree.ParseError, RecursionErro
 _SCHEMA = "{http://opcfoundation.org/BinarySchema/}"
 
 
-class Layouts:
+class LayoutFinder:
     """Lasts for one session, as a download to the PLC may move the fields."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._by_encoding: dict[ua.NodeId, Layout | None] = {}
         self._dictionaries: dict[ua.NodeId, TypeDictionary] = {}
 
-    def unknown_in(self, value: Any) -> set[ua.NodeId]:
-        """The encodings in a node's value that have not been asked for."""
-        if isinstance(value, list):
-            return {encoding for item in value for encoding in self.unknown_in(item)}
-        is_new = isinstance(value, ua.ExtensionObject) and value.TypeId not in self._by_encoding
-        return {value.TypeId} if is_new else set()
-
-    def decoded(self, value: Any) -> Any:
-        """A structure that the server does not describe stays an `ExtensionObject`."""
-
-        def one(item: Any) -> Any:
-            layout = isinstance(item, ua.ExtensionObject) and self._by_encoding.get(item.TypeId)
-            return decode(item, layout) if layout else item
-
-        return each(value, one)
-
-    async def learn(self, encoding_id: ua.NodeId, variable_id: ua.NodeId) -> None:
+    async def find(self, encoding_id: ua.NodeId, variable_id: ua.NodeId) -> Layout | None:
         """A variable may be declared as any structure, so its own type is only the last resort."""
         encoding, variable = map(self._client.get_node, (encoding_id, variable_id))
-        self._by_encoding[encoding_id] = None
-        for find in (self._of_encoded_type, self._in_dictionary, self._of_declared_type):
-            with suppress(*_NOT_DESCRIBED):
-                self._by_encoding[encoding_id] = await find(encoding, variable)
-                return
+        with suppress(*_NOT_DESCRIBED):
+            return await self._defined(await _source(encoding, ua.ObjectIds.HasEncoding), {})
+        with suppress(*_NOT_DESCRIBED):
+            return await self._in_dictionary(encoding)
+        with suppress(*_NOT_DESCRIBED):
+            return await self._defined(self._client.get_node(await variable.read_data_type()), {})
+        return None
 
-    async def _of_encoded_type(self, encoding: Node, _: Node) -> Layout:
-        return await self._defined(await _source(encoding, ua.ObjectIds.HasEncoding), {})
-
-    async def _of_declared_type(self, _: Node, variable: Node) -> Layout:
-        return await self._defined(self._client.get_node(await variable.read_data_type()), {})
-
-    async def _in_dictionary(self, encoding: Node, _: Node) -> Layout:
+    async def _in_dictionary(self, encoding: Node) -> Layout:
         forward = ua.BrowseDirection.Forward
         entry = (await encoding.get_referenced_nodes(ua.ObjectIds.HasDescription, forward))[0]
         holder = await _source(entry, ua.ObjectIds.HasComponent)

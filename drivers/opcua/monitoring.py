@@ -7,7 +7,6 @@ also has no deadband in percent, and fails on the empty value of a broken sensor
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from asyncua import ua
@@ -15,7 +14,7 @@ from asyncua.server.internal_subscription import InternalSubscription
 from asyncua.server.monitored_item_service import MonitoredItemData, MonitoredItemService
 from asyncua.ua.uaprotocol_auto import DataChangeFilter  # Requests decode to this, not to ua's.
 
-from drivers.opcua.folders import Codes, number_in
+from drivers.opcua.folders import number_in
 
 _ANY_CHANGE = DataChangeFilter(ua.DataChangeTrigger.StatusValue, ua.DeadbandType.None_)
 
@@ -28,32 +27,17 @@ class MonitoredItems(MonitoredItemService):
     ) -> None:
         super().__init__(subscription, subscription.monitored_item_srv.aspace)
         self._span_of = span_of
-        self._nodes: dict[int, ua.NodeId] = {}
 
     @property
     def count(self) -> int:
-        return len(self._nodes)
+        return len(self._monitored_items)
 
-    async def create_monitored_items(
-        self, params: ua.CreateMonitoredItemsParameters
-    ) -> list[ua.MonitoredItemCreateResult]:
-        results = []
-        for item in params.ItemsToCreate:
-            node_id = item.ItemToMonitor.NodeId
-            if self._deadband(_rule(item.RequestedParameters.Filter), node_id) is None:
-                result = ua.MonitoredItemCreateResult(ua.StatusCode(Codes.BadDeadbandFilterInvalid))
-            else:
-                alone = replace(params, ItemsToCreate=[item])
-                (result,) = await super().create_monitored_items(alone)
-            if result.StatusCode.is_good():
-                self._nodes[result.MonitoredItemId] = node_id
-            results.append(result)
-        return results
-
-    def delete_monitored_items(self, ids: list[int]) -> list[ua.StatusCode]:
-        for item_id in ids:
-            self._nodes.pop(item_id, None)
-        return list(super().delete_monitored_items(ids))
+    def _make_monitored_item_common(
+        self, params: ua.MonitoredItemCreateRequest
+    ) -> tuple[ua.MonitoredItemCreateResult, MonitoredItemData]:
+        result, item = super()._make_monitored_item_common(params)
+        item.read_value_id = params.ItemToMonitor  # asyncua keeps it only since 2.1.
+        return result, item
 
     async def datachange_callback(
         self, handle: int, value: ua.DataValue, error: ua.StatusCode | None = None
@@ -76,7 +60,7 @@ class MonitoredItems(MonitoredItemService):
             return True
         if rule.Trigger == ua.DataChangeTrigger.Status:
             return False
-        deadband = self._deadband(rule, self._nodes[item.monitored_item_id])
+        deadband = deadband_of(rule, self._span_of(item.read_value_id.NodeId))
         now, then = number_in(new.Value), number_in(reported.Value)
         if deadband and now is not None and then is not None:
             return abs(now - then) > deadband
@@ -84,15 +68,16 @@ class MonitoredItems(MonitoredItemService):
         is_newer = new.SourceTimestamp != reported.SourceTimestamp
         return bool(new.Value != reported.Value or (by_time and is_newer))
 
-    def _deadband(self, rule: DataChangeFilter, node_id: ua.NodeId) -> float | None:
-        """In the node's own unit; None if the filter makes no sense for it."""
-        size = float(rule.DeadbandValue)
-        if rule.DeadbandType == ua.DeadbandType.None_:
-            return 0.0
-        if rule.DeadbandType == ua.DeadbandType.Absolute:
-            return size if size >= 0 else None
-        span = self._span_of(node_id)
-        return span * size / 100 if span is not None and 0 <= size <= 100 else None
+
+def deadband_of(requested: Any, span: float | None) -> float | None:
+    """A filter's, in the node's own unit; None if it makes no sense for a node with this span."""
+    rule = _rule(requested)
+    size = float(rule.DeadbandValue)
+    if rule.DeadbandType == ua.DeadbandType.None_:
+        return 0.0
+    if rule.DeadbandType == ua.DeadbandType.Absolute:
+        return size if size >= 0 else None
+    return span * size / 100 if span is not None and 0 <= size <= 100 else None
 
 
 def _rule(requested: Any) -> DataChangeFilter:

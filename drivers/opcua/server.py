@@ -37,7 +37,7 @@ class Security:
     logins: Sequence[Login]
 
 
-class OpcUaServer:
+class OpcUaServer(Server):
     """Without `security`, anyone may do whatever the links allow."""
 
     def __init__(
@@ -52,11 +52,16 @@ class OpcUaServer:
         self._core = Core(Logins(security.logins, None) if security else Logins((), "instructor"))
         self._core.max_connections = max_clients
         self._core.max_subscriptions = MAX_SUBSCRIPTIONS * max_clients
-        self._server = _Server(self._core, address)
+        super().__init__(self._core)
+        self.name = self.manufacturer_name = "hilbench"
+        self.product_uri = "urn:hilbench"
+        self.application_type = ua.ApplicationType.Server
+        self.limits = TransportLimits(_MAX_CHUNK, _MAX_CHUNK, _MAX_CHUNKS, _MAX_CHUNK * _MAX_CHUNKS)
         self._refresh_due = False
         self._background = BackgroundLoop("opcua")
         try:
-            self.address = self._background.run(self._start(operator, instructor, security))
+            self._background.run(self._add_folders(operator, instructor))
+            self.address = self._background.run(self._listen(address, security))
         except BaseException as error:
             self._discard()
             raise address.cannot_listen(error) if isinstance(error, OSError) else error from None
@@ -73,7 +78,7 @@ class OpcUaServer:
 
     def close(self) -> None:
         if not self._background.loop.is_closed():
-            self._background.run(self._server.stop())
+            self._background.run(self.stop())
             self._discard()
 
     def _discard(self) -> None:
@@ -87,47 +92,34 @@ class OpcUaServer:
             asyncio.create_task(f.refresh()) for f in self._folders if f.subscribed_to
         ]
 
-    async def _start(
-        self, operator: Link, instructor: Link | None, security: Security | None
-    ) -> Address:
-        server, core = self._server, self._core
+    async def _add_folders(self, operator: Link, instructor: Link | None) -> None:
+        core = self._core
         with heap.frozen_for(self):
-            await server.init()
-        await server.set_application_uri(application_uri("server"))
-        await server.register_namespace("urn:hilbench:tags")
-        core.plant = Folder(server, operator)
+            await self.init()
+        await self.set_application_uri(application_uri("server"))
+        await self.register_namespace("urn:hilbench:tags")
+        core.plant = Folder(self, operator)
         await core.plant.create("Plant")
         if "reset" in operator.tags:
-            await add_reset_method(await add_object(server, "Interlocks"), core.plant)
+            await add_reset_method(await add_object(self, "Interlocks"), core.plant)
         if instructor:
-            core.instructor = Folder(server, instructor)
+            core.instructor = Folder(self, instructor)
             await add_fault_methods(await core.instructor.create("Instructor"), core.instructor)
-        if security:
-            await server.load_certificate(security.identity.certificate, "der")
-            await server.load_private_key(security.identity.key, format="pem")
-            server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
-            server.set_identity_tokens([ua.UserNameIdentityToken])
-        else:
-            server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
-            server.set_identity_tokens([ua.AnonymousIdentityToken])
-        return await server.listen()
 
-
-class _Server(Server):
-    def __init__(self, core: Core, address: Address) -> None:
-        super().__init__(core)
-        self.name = self.manufacturer_name = "hilbench"
-        self.product_uri = "urn:hilbench"
-        self.application_type = ua.ApplicationType.Server
-        self.limits = TransportLimits(_MAX_CHUNK, _MAX_CHUNK, _MAX_CHUNKS, _MAX_CHUNK * _MAX_CHUNKS)
-        self._address = address
-
-    async def listen(self) -> Address:
+    async def _listen(self, address: Address, security: Security | None) -> Address:
         """As `start`, but with our connections, and with the port known before it is announced."""
-        self.bserver = _OpcUaListener(self.iserver, *self._address, self.limits)
+        if security:
+            await self.load_certificate(security.identity.certificate, "der")
+            await self.load_private_key(security.identity.key, format="pem")
+            self.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
+            self.set_identity_tokens([ua.UserNameIdentityToken])
+        else:
+            self.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+            self.set_identity_tokens([ua.AnonymousIdentityToken])
+        self.bserver = _OpcUaListener(self.iserver, *address, self.limits)
         self.bserver.set_policies(self._policies)
         await self.bserver.start()
-        address = Address(self._address.host, self.bserver.port)
+        address = Address(address.host, self.bserver.port)
         self.set_endpoint(f"opc.tcp://{address}")
         await self._setup_server_nodes()
         await self.iserver.start()

@@ -22,7 +22,7 @@ from asyncua.server.user_managers import UserManager
 from drivers.link import Sample
 from drivers.opcua.access import Login, Role
 from drivers.opcua.folders import Codes, Folder, own_id, span_of
-from drivers.opcua.monitoring import MonitoredItems
+from drivers.opcua.monitoring import MonitoredItems, deadband_of
 
 MAX_SUBSCRIPTIONS = 16
 MAX_MONITORED_ITEMS = 1000
@@ -190,11 +190,14 @@ class _GuardedSession(InternalSession):
         self.require_own(params.SubscriptionId)
         monitored, results = self._monitored(), []
         for item in params.ItemsToCreate:
-            folder = self.iserver.folder_of(item.ItemToMonitor.NodeId)
+            node_id, rule = item.ItemToMonitor.NodeId, item.RequestedParameters.Filter
+            folder = self.iserver.folder_of(node_id)
             if self._is_hidden(folder):
                 results.append(_refused_item(Codes.BadUserAccessDenied))
             elif sum(items.count for items in monitored) >= MAX_MONITORED_ITEMS:
                 results.append(_refused_item(Codes.BadTooManyMonitoredItems))
+            elif deadband_of(rule, self.iserver.span_of(node_id)) is None:
+                results.append(_refused_item(Codes.BadDeadbandFilterInvalid))
             else:
                 if folder:
                     folder.subscribed_to = True

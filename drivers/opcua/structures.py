@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -67,12 +67,9 @@ def decode(encoded: ua.ExtensionObject, layout: Layout) -> Structure | ua.Extens
 
 def encode(value: Any) -> Any:
     """A node's value as asyncua can send it."""
-    return each(value, lambda item: item.encoded if isinstance(item, Structure) else item)
-
-
-def each(value: Any, change: Callable[[Any], Any]) -> Any:
-    """Applies `change` to a single value, or to every element of an array."""
-    return [each(item, change) for item in value] if isinstance(value, list) else change(value)
+    if isinstance(value, list):
+        return [encode(item) for item in value]
+    return value.encoded if isinstance(value, Structure) else value
 
 
 class _Decoder:

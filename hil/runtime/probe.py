@@ -15,7 +15,6 @@ from drivers.modbus.mapped import MappedDevice
 from drivers.modbus.unit_record import UnitRecord
 from drivers.readings import Reading, ShowsReadings
 from hil.bench.config.bench import Bench
-from hil.bench.config.device import Device
 
 _SMALLEST, _LARGEST = 1e-7, 1e9
 """Bytes in the wrong order mostly give a float far beyond what any instrument measures."""
@@ -109,7 +108,12 @@ class DeviceProbe:
 
     @classmethod
     def of_device(cls, bench: Bench) -> Self:
-        device, plant = device_of(bench).model_copy(update={"read_only": True}), bench.model()
+        if bench.device is None:
+            raise InputError(
+                f"{bench.name} has no [device]; to probe a running `hil serve`, "
+                "give its --modbus, --opcua or --serial address"
+            )
+        device, plant = bench.device.model_copy(update={"read_only": True}), bench.model()
         return cls(lambda: device.connect(plant), lambda: device.explain_silence(plant))
 
     @property
@@ -163,17 +167,8 @@ class DeviceProbe:
 
     def __exit__(self, *exception: object) -> None:
         self._link.close()
-        if self.failure and not any(unit.answers for unit in self._units.values()):
+        if self.failure and not any(unit.answered_at for unit in self._units.values()):
             self._advice = self._explain_silence()  # Only now is the port free.
-
-
-def device_of(bench: Bench) -> Device:
-    if bench.device is None:
-        raise InputError(
-            f"{bench.name} has no [device]; to probe a running `hil serve`, "
-            "give its --modbus, --opcua or --serial address"
-        )
-    return bench.device
 
 
 def _unit_entry(unit_id: int, unit: UnitRecord) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from drivers.modbus.points import (
     Point,
     Table,
     WireType,
+    overlaps,
 )
 from drivers.scaling import IDENTITY, Scale
 from drivers.serial_port import Parity, SerialLine, ports_found
@@ -159,23 +160,20 @@ class ModbusSettings(Device):
 
     def tags(self, plant: Plant | None) -> dict[str, Tag]:
         tags = mapped_tags(self.map, plant, self.read_only)
-        outputs: dict[tuple[int, Table, int, int], str] = {}
-        for name, point in self._points().items():
+        points = self._points()
+        for name, point in points.items():
             if point.type == "uint32" and point.scale is IDENTITY and tags[name].high >= 2**31:
                 tags[name] = replace(tags[name], low=max(tags[name].low, 0.0))  # Served unsigned.
-            if not self.map[name].write:
-                continue
-            # A value that does not fit its register must show now, not with the pumps running.
+        outputs = {name: point for name, point in points.items() if self.map[name].write}
+        # A value that does not fit its register must show now, not with the pumps running.
+        for name, point in outputs.items():
             for value in (tags[name].low, tags[name].high):
                 try:
                     point.encode(point.scale.to_raw(value))
                 except ValueError as error:
                     raise InputError(f"device.map.{name}: at {value:g}, the raw {error}") from None
-            for address in range(point.address, point.end):
-                for bit in range(16) if point.bit is None else [point.bit]:
-                    other = outputs.setdefault((point.unit_id, point.table, address, bit), name)
-                    if other != name:
-                        raise InputError(f"device.map: {other} and {name} both write {point}")
+        for name, other in overlaps(outputs):
+            raise InputError(f"device.map: {other} and {name} both write {outputs[name]}")
         return tags
 
     def connect(self, plant: Plant | None, period: float = math.inf) -> Link:

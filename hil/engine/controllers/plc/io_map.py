@@ -5,11 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from drivers import InputError, Sample, Tag
-from drivers.modbus.points import WRITABLE_TABLES, Point
-from drivers.modbus.remote_io import Register, bits_of, registers_of
+from drivers.modbus.points import WRITABLE_TABLES, Point, overlaps
 from hil.bench.conditions import Condition
 from hil.bench.config.bench import Bench
-from hil.bench.config.problems import at, require_one_of
+from hil.bench.config.problems import Problem, at, require_one_of
 from hil.bench.controllers import readable_tags
 from hil.bench.devices.tables.tags import MappedTag
 from hil.bench.tags import BenchTags
@@ -92,9 +91,9 @@ class IoMap:
                 side = self.outputs if name in tags.driven or name in own else self.inputs
                 side[name] = IoPoint(known[name], table, points.get(name))
         if not self.actuators:
-            with at("map"):
-                raise InputError(f"names no actuator; add one of {', '.join(tags.driven)}")
-        _require_apart(points)
+            raise Problem(("map",), f"names no actuator; add one of {', '.join(tags.driven)}")
+        for name, other in overlaps(points):
+            raise Problem(("map", name), f"overlaps {other}, a {points[other].type}; move one")
 
     def raw_inputs(self, sample: Sample, context: ControlContext) -> dict[str, float]:
         values = readable_values(sample, context)
@@ -109,19 +108,8 @@ class IoMap:
         return {n: self.outputs[_OWN + n].to_value(raw[_OWN + n]) for n in self.signal_names}
 
 
-def _require_apart(points: Mapping[str, Point]) -> None:
-    taken: dict[Register, list[str]] = {}
-    for name, point in points.items():
-        for register in registers_of(point):
-            for other in taken.setdefault(register, []):
-                if bits_of(points[other]) & bits_of(point):
-                    with at("map", name):
-                        raise InputError(f"overlaps {other}, a {points[other].type}; move one")
-            taken[register].append(name)
-
-
 def require_writable(points: Mapping[str, Point], names: Collection[str], writer: str) -> None:
     for name in names:
         if name in points and points[name].table not in WRITABLE_TABLES:
-            with at("map", name):
-                raise InputError(f"{writer} writes it, so it must be a coil or a holding register")
+            cause = f"{writer} writes it, so it must be a coil or a holding register"
+            raise Problem(("map", name), cause)

@@ -17,7 +17,7 @@ from drivers.modbus.points import Point
 from drivers.readings import ShowsReadings
 from hil.bench.config.bench import Bench
 from hil.bench.config.plc import PlcSettings
-from hil.bench.config.problems import at
+from hil.bench.config.problems import Problem
 from hil.bench.config.section import NonNegative
 from hil.bench.errors import BenchError
 from hil.bench.tags import BenchTags
@@ -70,11 +70,9 @@ class ServedPlc(PlcHost):
 
     def __init__(self, bench: Bench, settings: ServedPlcSettings, tags: BenchTags) -> None:
         if settings.read_only:
-            with at("read_only"):
-                raise InputError("the bench must write the PLC's inputs; remove this")
+            raise Problem(("read_only",), "the bench must write the PLC's inputs; remove this")
         if _DONE in settings.map and _SCAN not in settings.map:
-            with at("map", _DONE):
-                raise InputError("the PLC copies `scan` to it, so map that too")
+            raise Problem(("map", _DONE), "the PLC copies `scan` to it, so map that too")
         points = settings.points()
         tables = {n: table for n, table in settings.map.items() if n not in (_SCAN, _DONE)}
         io = IoMap(bench, tags, tables, settings.switches, points)
