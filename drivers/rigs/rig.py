@@ -78,9 +78,7 @@ class Rig(Link):
         """This link, once the rig has answered and is safe. On failure the port is let go."""
         try:
             self._handshake()
-            self._needs_shutdown = (
-                any(tag.writable for tag in self.tags.values()) or self._needs_shutdown
-            )
+            self._needs_shutdown |= any(tag.writable for tag in self.tags.values())
             if self._needs_shutdown and not self._drive(self._to_raw(self._commands)):
                 raise LinkError(self._describe(_IGNORED))
         except BaseException:

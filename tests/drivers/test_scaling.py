@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from drivers.scaling import Scale
-from hil.bench.devices.tables.scaling import Scaling
+from hil.bench.devices.tables.tags import Scaling
 
 RISING = st.lists(st.integers(-5000, 5000), min_size=4, max_size=4, unique=True).map(sorted)
 

@@ -160,3 +160,13 @@ def test_nothing_is_written_to_a_device_of_the_wrong_identity(bus):
 def test_a_mistake_in_the_map_is_named(entry, message):
     with pytest.raises(InputError, match=message):
         load_bench(EXAMPLES / "modbus-rtu-bus.toml", [f"device.map.x={entry}"])
+
+
+def test_outputs_clash_by_the_bit_that_they_take_on_the_wire():
+    def tags(swapped_bit):
+        plain, swapped = holding(0, bit=0, write=True), holding(0, write=True, order="BADC")
+        return device(port="x", map={"a": plain, "b": swapped | {"bit": swapped_bit}}).tags(None)
+
+    assert list(tags(0)) == ["a", "b"]
+    with pytest.raises(InputError, match="a and b both write"):
+        tags(8)
