@@ -106,7 +106,8 @@ class Fmu:
     @cached_property
     def states(self) -> list[Variable]:
         """The continuous states, in the order in which model exchange passes them."""
-        found = {(v.reference, v.element): v for v in reversed(self._real_variables())}
+        reals = [v for v in self.variables.values() if v.data_type == "real"]
+        found = {(v.reference, v.element): v for v in reversed(reals)}
         if not all(rate.variable.derivative for rate in self.description.derivatives):
             raise self.error(f"lists a derivative that belongs to no state; {_EXPORT_AGAIN}")
         return [
@@ -151,9 +152,6 @@ class Fmu:
             command = [sys.executable, "-I", "-S", "-c", _LOAD, str(library)]
             if subprocess.run(command, cwd=library.parent, capture_output=True).returncode < 0:
                 raise self.error(f"is damaged: {name} crashes as it loads; {_EXPORT_AGAIN}")
-
-    def _real_variables(self) -> list[Variable]:
-        return [v for v in self.variables.values() if v.data_type == "real"]
 
     def _describe(self) -> Any:
         try:

@@ -1,18 +1,25 @@
 """Calls an FMU's functions by address, in the form in which kernels call any equations.
 
+Estimators ask at any point and in any order, while an FMU expects to be simulated. So each model
+keeps a few instances. Compiled code moves one to the point and reads it. It comes back to Python
+only for an event, or for values that an FMU takes only at its start.
+
 `theta[CONTEXT]` leads to the header of an `InstancePool`. That has a row for each instance: the
 cells up to `VALUES`, then the knowns, outputs and event indicators that it was last left with.
 FMI 3 takes one argument more than FMI 2 in some calls, and a C function ignores a spare one.
 """
 
+import ctypes
 import math
 from typing import Any
 
 import numpy as np
 from numba import types
 
-from plants.fmu.archive import Variable
-from plants.fmu.model_exchange import WARNING
+from plants.fmu.archive import Fmu, FmuError, Variable
+from plants.fmu.model_exchange import WARNING, ModelExchange
+from plants.fmu.probes import takes_late
+from plants.model import Plant
 from plants.model.jit import c_function, subroutine
 from plants.model.native import (
     CONTEXT,
@@ -43,16 +50,105 @@ COMPONENT, ORIGIN, SINCE, UNTIL, VALUES = range(5)
 DIRECT, WHOLE, INDIRECT = range(3)
 """A variable that compiled code sets or reads; a whole number; any other. Python does those two."""
 DISCARD = 2
+MOST_INSTANCES = 12
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64, ctypes.c_double, *[ctypes.c_void_p] * 2)
 
 
-def is_plain(variable: Variable) -> bool:
+class InstancePool:
+    """The instances behind one model, and the arrays through which compiled code finds them."""
+
+    def __init__(self, fmu: Fmu, plant: Plant, knowns: list[Variable]) -> None:
+        self._fmu, self._knowns = fmu, knowns
+        self._outputs = [fmu.variables[y.name] for y in plant.measured]
+        self._instances: list[ModelExchange] = []
+        self._started_with: list[dict[str, float]] = []
+        alone = fmu.description.modelExchange.canBeInstantiatedOnlyOncePerProcess
+        self._turn, self._capacity = 0, 1 if alone else MOST_INSTANCES
+        faults = {fault.name for fault in plant.process_faults}
+        self._kinds = np.array([_kind_of(v) for v in (*self._knowns, *self._outputs)])
+        self._offsets = np.array([v.start * (v.name in faults) for v in self._knowns], dtype=float)
+        self._references = np.array(
+            [v.reference for v in (*self._knowns, *self._outputs)], "uint32"
+        )
+        indicators = fmu.description.numberOfEventIndicators
+        self._rows = np.zeros((MOST_INSTANCES, VALUES + self._kinds.size + indicators))
+        self._callback = _CALLBACK(self._prepare)
+        self.header = np.zeros(HEADER, dtype=np.int64)
+        self.header[:FUNCTIONS] = [
+            *(len(fmu.states), indicators, len(plant.inputs), len(plant.unmeasured)),
+            *(len(self._knowns), len(self._outputs), *self._rows.shape),
+            *(a.ctypes.data for a in (self._rows, self._kinds, self._offsets, self._references)),
+            _address(self._callback),
+        ]
+
+    def _prepare(self, row: int, time: float, x: int, given: int) -> int:
+        """Brings an instance to a point, events and all. Returns its row, or −1 if it fails."""
+        states = (ctypes.c_double * len(self._fmu.states)).from_address(x)[:]
+        values = (ctypes.c_double * len(self._knowns)).from_address(given)[:]
+        if not math.isfinite(sum(states) + sum(values)):
+            return -1
+        if row < 0:
+            row, self._turn = self._turn, (self._turn + 1) % self._capacity
+        cells = self._rows[row]
+        usable = cells[COMPONENT] and time >= cells[SINCE]
+        cells[COMPONENT] = 0
+        try:
+            instance = self._started(row, self._parameters(values), bool(usable))
+            pairs = zip(self._knowns, values, self._kinds, strict=False)
+            live = {v.name: x for v, x, kind in pairs if v.causality == "input" or kind == DIRECT}
+            due = instance.next_event
+            instance.place(time, states, live)
+            found = [*values, *instance.get(y.name for y in self._outputs), *instance.indicators]
+        except FmuError:
+            return -1
+        since = due if time >= due else cells[SINCE] if usable else -math.inf
+        cells[:] = (
+            instance.native.component,
+            self._fmu.start_time,
+            since,
+            instance.next_event,
+            *found,
+        )
+        return row
+
+    def _parameters(self, values: list[float]) -> dict[str, float]:
+        """Those that need a new start. Any that is found to need none is set directly from now."""
+        late = {}
+        for k, (variable, value) in enumerate(zip(self._knowns, values, strict=True)):
+            if (
+                variable.causality != "input"
+                and self._kinds[k] != DIRECT
+                and value != variable.start
+            ):
+                if _is_plain(variable) and takes_late(self._fmu, ModelExchange, variable.name):
+                    self._kinds[k] = DIRECT
+                else:
+                    late[variable.name] = value
+        return late
+
+    def _started(self, row: int, parameters: dict[str, float], usable: bool) -> ModelExchange:
+        while row >= len(self._instances):
+            self._instances.append(instance := ModelExchange(self._fmu))
+            self._started_with.append({})
+            self.header[FUNCTIONS:] = [_address(instance.function(n)) for n in NAMES]
+        if not usable or parameters != self._started_with[row]:
+            self._started_with[row] = parameters
+            self._instances[row].restart(parameters)
+        return self._instances[row]
+
+
+def _address(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+def _is_plain(variable: Variable) -> bool:
     return variable.type in ("Real", "Float64") and len(variable.starts) == 1
 
 
-def kind_of(variable: Variable) -> int:
+def _kind_of(variable: Variable) -> int:
     if variable.data_type != "real":
         return WHOLE
-    return DIRECT if is_plain(variable) and variable.variability == "continuous" else INDIRECT
+    return DIRECT if _is_plain(variable) and variable.variability == "continuous" else INDIRECT
 
 
 def addresses() -> tuple[int, int]:

@@ -1,11 +1,13 @@
 """The plant that an FMU describes."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from plants.fmu.archive import Fmu, Variable
 from plants.fmu.equations import FmuEquations
@@ -19,16 +21,16 @@ TINY = 1e-4
 
 def fmu_plant(
     file: Path | str,
-    *,
-    faults: Mapping[str, float] | None = None,
-    measured: Collection[str] = (),
-    unmeasured: Collection[str] = (),
-    outputs: Sequence[str] = (),
-    ranges: Mapping[str, tuple[float, float]] | None = None,
-    units: Mapping[str, str] | None = None,
-    co_simulation: bool = False,
-    max_step: float | None = None,
     reserved: tuple[str, ...] = (),
+    /,
+    faults: dict[str, float] | None = None,
+    measured: tuple[str, ...] = (),
+    unmeasured: tuple[str, ...] = (),
+    outputs: tuple[str, ...] = (),
+    ranges: dict[str, tuple[float, float]] | None = None,
+    units: dict[str, str] | None = None,
+    co_simulation: bool = False,
+    max_step: Annotated[float, Field(gt=0)] | None = None,
 ) -> Plant:
     """Its inputs, outputs, parameters, units and ranges come from the file.
 

@@ -29,14 +29,11 @@ def takes_late(fmu: Fmu, kind: type[Instance], name: str) -> bool:
     watched = [v.name for v in fmu.variables.values() if v.causality != "parameter"]
 
     def outcome(early: dict[str, float], late: dict[str, float]) -> list[float]:
-        instance = kind(fmu, early)
-        try:
+        with contextlib.closing(kind(fmu, early)) as instance:
             instance.set(inputs)
             instance.set_at_once(late)
             instance.step(1e-3 if kind is ModelExchange else min(fmu.step, 1.0))
             return instance.get(watched)
-        finally:
-            instance.close()
 
     try:
         nominal, early, late = outcome({}, {}), outcome(changed, {}), outcome({}, changed)

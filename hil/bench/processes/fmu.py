@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from drivers import InputError, Sample, Tag
 from hil.bench.config.bench import Bench
-from hil.bench.config.section import Positive
 from hil.bench.errors import BenchError
 from hil.bench.processes.simulation import Simulation, given_states, held_inputs
 from hil.bench.tags import STATUS_NAMES
@@ -22,30 +23,10 @@ LAG_STEPS = 8
 """A lagging actuator moves in this many steps in a scan."""
 
 
-def read_plant(
-    file: Path,
-    faults: dict[str, float] | None = None,
-    measured: tuple[str, ...] = (),
-    unmeasured: tuple[str, ...] = (),
-    outputs: tuple[str, ...] = (),
-    ranges: dict[str, tuple[float, float]] | None = None,
-    units: dict[str, str] | None = None,
-    co_simulation: bool = False,
-    max_step: Positive | None = None,
-) -> Plant:
+@wraps(fmu_plant)  # whose signature the options are checked against
+def read_plant(file: Path, **options: Any) -> Plant:
     with _raising(InputError):
-        return fmu_plant(
-            file,
-            faults=faults,
-            measured=measured,
-            unmeasured=unmeasured,
-            outputs=outputs,
-            ranges=ranges,
-            units=units,
-            co_simulation=co_simulation,
-            max_step=max_step,
-            reserved=(*STATUS_NAMES, "link_ok"),
-        )
+        return fmu_plant(file, (*STATUS_NAMES, "link_ok"), **options)
 
 
 class FmuSimulation(Simulation):
