@@ -16,21 +16,23 @@ MAX_LENGTH = 400
 
 Term = Callable[[Mapping[str, float]], Any]
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
+COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
+}
+ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: lambda a, b: a / b if b else math.nan,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
-    ast.Not: operator.not_,
 }
+_OPERATORS = COMPARISONS | ARITHMETIC | {ast.Not: operator.not_}
 _FUNCTIONS: dict[str, Callable[[float], Any]] = {"abs": abs, "bad": math.isnan}
 _GRAMMAR = "use tags, numbers, + - * /, < <= > >= == !=, and, or, not, abs() and bad()"
 

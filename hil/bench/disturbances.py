@@ -46,14 +46,11 @@ def disturbance_tags(plant: Plant) -> dict[str, Tag]:
 def drivers(bench: Bench, plant: Plant) -> dict[str, Driver]:
     nominal = {u.name: u.nominal for u in plant.inputs if isinstance(u, Disturbance)}
     nominal |= {x.name: x.initial for x in plant.unmeasured}
+    tags = disturbance_tags(plant)
     return {
-        name: Driver(_as_source(source), disturbance_tags(plant)[name], nominal[name], bench.seed)
+        name: Driver(DisturbanceSource.of(source), tags[name], nominal[name], bench.seed)
         for name, source in (bench.disturbances or {}).items()
     }
-
-
-def _as_source(setting: float | DisturbanceSource) -> DisturbanceSource:
-    return setting if isinstance(setting, DisturbanceSource) else DisturbanceSource(mean=setting)
 
 
 def _recorded(source: DisturbanceSource, file: Path, tag: Tag) -> Callable[[float], float]:

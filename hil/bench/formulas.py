@@ -7,6 +7,7 @@ missing makes a comparison neither true nor false, as in Kleene's logic.
 from __future__ import annotations
 
 import ast
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import pairwise
@@ -16,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from drivers.errors import InputError
-from hil.bench.conditions import parsing
+from hil.bench.conditions import ARITHMETIC, COMPARISONS, parsing
 
 Column = NDArray[np.float64]
 Columns = Mapping[str, ArrayLike]
@@ -25,24 +26,16 @@ _ROUNDING = 1e-7
 """Numbers this close, relatively, are equal: the soft PLC holds 0.3 as a float32."""
 _UNKNOWN = 0.5
 _CONSTANTS = {"true": 1.0, "false": 0.0}
-_ARITHMETIC: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
+_ARITHMETIC: dict[type, Any] = ARITHMETIC | {ast.Div: np.divide, ast.Pow: np.power}
+_MARGINS: dict[type, Callable[..., Any]] = {
+    ast.Lt: np.negative,
+    ast.LtE: np.negative,
+    ast.Gt: np.positive,
+    ast.GtE: np.positive,
+    ast.Eq: lambda gap: -np.abs(gap),
+    ast.NotEq: np.abs,
 }
-_COMPARISONS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    ast.Lt: (np.less, np.negative),
-    ast.LtE: (np.less_equal, np.negative),
-    ast.Gt: (np.greater, np.positive),
-    ast.GtE: (np.greater_equal, np.positive),
-    ast.Eq: (np.equal, lambda gap: -np.abs(gap)),
-    ast.NotEq: (np.not_equal, np.abs),
-}
-"""Whether each holds, and its margin, from the left side less the right."""
+"""That of each comparison, from the left side less the right."""
 _EXTREMES = {"min": np.minimum, "max": np.maximum}
 _GRAMMAR = (
     "use tags, numbers, + - * / **, < <= > >= == !=, and, or, not, "
@@ -65,28 +58,22 @@ class Formula:
     """A tag whose name has spaces or hyphens is written in quotes."""
 
     def __init__(self, text: str, *, numeric: bool = False) -> None:
-        self.text = text
-        self.tags: set[str] = set()
+        asked = defaultdict[str, float](float)
         with parsing(text, _GRAMMAR) as self._tree:
-            trial = _Evaluation(self._note_tag)
-            trial.number(self._tree) if numeric else trial.truth(self._tree)
+            self.number(asked) if numeric else self.truth(asked)
+        self.text, self.tags = text, set(asked)
         if not self.tags:
             raise InputError(f"{text!r} names no tag, so it would judge nothing")
 
     def truth(self, columns: Columns) -> Truth:
-        return _Evaluation(columns.__getitem__).truth(self._tree)
+        return _Evaluation(columns).truth(self._tree)
 
     def number(self, columns: Columns) -> Column:
-        return _Evaluation(columns.__getitem__).number(self._tree)
-
-    def _note_tag(self, tag: str) -> float:
-        self.tags.add(tag)
-        return 0.0
+        return _Evaluation(columns).number(self._tree)
 
 
-class _Evaluation:
-    def __init__(self, column: Callable[[str], ArrayLike]) -> None:
-        self._column = column
+class _Evaluation(NamedTuple):
+    columns: Columns
 
     @np.errstate(all="ignore")
     def number(self, node: ast.expr) -> Column:
@@ -97,9 +84,9 @@ class _Evaluation:
             case ast.Name(name) if name in _CONSTANTS:
                 value = _CONSTANTS[name]
             case ast.Constant(value=str(tag)):
-                value = self._column(tag)
+                value = self.columns[tag]
             case ast.Name() | ast.Attribute():
-                value = self._column(ast.unparse(node))
+                value = self.columns[ast.unparse(node)]
             case ast.UnaryOp(op, operand) if type(op) in _ARITHMETIC:
                 value = _ARITHMETIC[type(op)](self.number(operand))
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
@@ -118,7 +105,7 @@ class _Evaluation:
 
     def truth(self, node: ast.expr) -> Truth:
         match node:
-            case ast.Compare(left, ops, rest) if all(type(op) in _COMPARISONS for op in ops):
+            case ast.Compare(left, ops, rest) if all(type(op) in COMPARISONS for op in ops):
                 sides = pairwise(map(self.number, (left, *rest)))
                 steps = zip(ops, sides, strict=True)
                 return reduce(_both, (_compared(op, *pair) for op, pair in steps))
@@ -149,8 +136,7 @@ def _flag(values: NDArray[Any]) -> Truth:
 @np.errstate(all="ignore")
 def _compared(op: ast.cmpop, left: Column, right: Column) -> Truth:
     gap = np.where(np.abs(left - right) <= _ROUNDING * np.abs(right), 0.0, left - right)
-    holds, margin = _COMPARISONS[type(op)]
-    return _unless_missing(gap, holds(gap, 0), margin(gap))
+    return _unless_missing(gap, COMPARISONS[type(op)](gap, 0), _MARGINS[type(op)](gap))
 
 
 def _unless_missing(values: Column, holds: NDArray[np.bool_], margin: Column) -> Truth:

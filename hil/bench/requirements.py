@@ -46,7 +46,7 @@ class Requirement:
         self.tags = frozenset(tag for formula in (self._formula, *when) for tag in formula.tags)
 
     def __reduce__(self) -> tuple[type, tuple[RequirementSettings, float]]:
-        """Parsed formulas cannot be pickled, so another process parses them again."""
+        """A deep syntax tree cannot be pickled, so another process parses its formulas again."""
         return Requirement, (self.settings, self._period)
 
     def __repr__(self) -> str:

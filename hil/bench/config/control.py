@@ -39,7 +39,7 @@ class Programme(Section):
         return self
 
     @classmethod
-    def of(cls, setting: float | Programme) -> Programme:
+    def of(cls, setting: float | Self) -> Self:
         return setting if isinstance(setting, Programme) else cls(mean=setting)
 
     @property

@@ -6,11 +6,11 @@ import re
 from collections.abc import Sequence
 from typing import Any, Self
 
-from pydantic import ValidationError, model_validator
+from pydantic import model_validator
 
 from drivers.errors import InputError
 from hil.bench.config.control import ConditionText
-from hil.bench.config.problems import first_problem
+from hil.bench.config.problems import built, placed
 from hil.bench.config.section import NonNegative, Pair, Positive, Section
 
 _SPEC = re.compile(
@@ -61,10 +61,8 @@ class FaultSettings(Section):
     @classmethod
     def checked(cls, what: str, **table: Any) -> Self:
         """Builds one from values that a user gave in `what`."""
-        try:
-            return cls.model_validate(table)
-        except ValidationError as error:
-            raise InputError(f"{what}: {first_problem(error, table)}") from None
+        with placed(lambda keys: what):
+            return built(cls, table)
 
 
 def parse_faults(specs: Sequence[str]) -> list[FaultSettings]:

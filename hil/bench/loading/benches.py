@@ -74,18 +74,9 @@ def changed_bench(
     return _finished(data, settings, known, lambda keys: place)
 
 
-def stated(value: Any) -> Any:
-    """The keys that were given, as plain data. Unlike a dump, it keeps passwords."""
-    if isinstance(value, BaseModel):
-        fields = type(value).model_fields
-        return {
-            (name in fields and fields[name].alias) or name: stated(item)
-            for name, item in value
-            if name in value.model_fields_set and item is not None
-        }
-    if isinstance(value, dict):
-        return {key: stated(item) for key, item in value.items()}
-    return [stated(item) for item in value] if isinstance(value, list) else value
+def stated(table: BaseModel, mode: str = "python") -> dict[str, Any]:
+    """The keys that were given, as plain data."""
+    return table.model_dump(mode=mode, exclude_unset=True, exclude_none=True, by_alias=True)
 
 
 def _finished(
@@ -125,16 +116,14 @@ def find_bench(name: str, folder: Path) -> Path:
     shipped = shipped_benches()
     if name in shipped:
         return shipped[name]
-    try:
+    inside = []
+    with suppress(OSError, ValueError):  # not even a possible path
         for path in (folder / name, folder / f"{name}.toml"):
             if path.is_file():
                 return path
-        if inside := sorted((folder / name).glob("*.toml")):
-            raise InputError(f"{folder / name} is a folder; did you mean {inside[0]}?")
-    except InputError:
-        raise
-    except (OSError, ValueError):  # not even a possible path
-        pass
+        inside = sorted((folder / name).glob("*.toml"))
+    if inside:
+        raise InputError(f"{folder / name} is a folder; did you mean {inside[0]}?")
     if name.endswith(".toml") or "/" in name or "\\" in name:
         raise InputError(f"there is no bench file {folder / name}; check the path")
     raise InputError(unknown("bench", name, shipped))

@@ -133,13 +133,12 @@ def _check_disturbances(bench: Bench, plant: Plant | None) -> None:
         with at("disturbances", name):
             known = disturbance_tags(plant) if plant else {}
             require_one_of("disturbance", name, known)
-            if not isinstance(source, DisturbanceSource) or source.programmed:
+            if DisturbanceSource.of(source).programmed:
                 _require_in_range(source, known[name])
 
 
 def _require_reachable(condition: Condition, sensors: Mapping[str, Tag]) -> None:
-    condition.require(sensors)
-    for name, threshold in condition.thresholds:
+    for name, threshold in condition.require(sensors).thresholds:
         if (tag := sensors.get(name)) and not tag.low <= threshold <= tag.high:
             raise InputError(
                 f"{name} reads from {tag.low:g} to {tag.high:g}, so it never crosses "

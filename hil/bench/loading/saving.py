@@ -9,7 +9,7 @@ import tomli_w
 
 from drivers import InputError
 from hil.bench.config.bench import Bench
-from hil.bench.loading.benches import FORMAT
+from hil.bench.loading.benches import FORMAT, stated
 from hil.bench.loading.moved import with_paths_changed
 from hil.bench.pickled import SUFFIX
 
@@ -40,8 +40,7 @@ def check_target(path: Path, *, replace: bool) -> None:
 
 def standalone(bench: Bench) -> dict[str, Any]:
     """The keys that were given, in a form that holds in any folder."""
-    table = bench.model_dump(mode="json", exclude_unset=True, exclude_none=True, by_alias=True)
-    return with_node_files_anchored(table, bench.folder)
+    return with_node_files_anchored(stated(bench, "json"), bench.folder)
 
 
 def with_node_files_anchored(table: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import logging
 import threading
 from contextlib import ExitStack
+from functools import partial
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -78,16 +79,9 @@ def _usual_map(bench: Bench, tags: BenchTags) -> dict[str, Register]:
 
 class _RemoteUnit:
     def __init__(self, host: "RemoteIo", unit_id: int) -> None:
-        self._host, self._unit_id = host, unit_id
-
-    def serves(self, table: Table, address: int, count: int) -> bool:
-        return self._host.serves(self._unit_id, table, address, count)
-
-    def read(self, table: Table, address: int, count: int) -> bytes:
-        return self._host.read(self._unit_id, table, address, count)
-
-    def write(self, table: Table, address: int, data: bytes) -> Refusal | None:
-        return self._host.write(self._unit_id, table, address, data)
+        self.serves = partial(host.serves, unit_id)
+        self.read = partial(host.read, unit_id)
+        self.write = partial(host.write, unit_id)
 
 
 class RemoteIo(PlcHost):

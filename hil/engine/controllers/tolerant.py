@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from drivers import InputError, Sample
-from drivers.errors import unknown
 from estimators import EstimationError
 from estimators.accommodation import Feedforward, Sizes, VirtualSensor
+from hil.bench.config.problems import at, placed, require_one_of
 from hil.engine.answers import Diagnosis
 from hil.engine.controller import ControlContext, Controller
 from hil.engine.controllers.pid import PidLoops
@@ -47,7 +47,8 @@ class TolerantControl(Controller):
         self._patience, self._transfer = patience, transfer
 
     def start(self, context: ControlContext) -> None:
-        self._check(context)
+        with placed(lambda keys: "[controller] of type tolerant"), at():
+            self._check(context)
         assert context.model
         self._context, self._plant, tags = context, context.model, context.tags
         self._outputs = {sensor: loop.output for sensor, loop in context.loops.items()}
@@ -195,28 +196,21 @@ class TolerantControl(Controller):
             self.note = "; ".join(actions)
 
     def _check(self, context: ControlContext) -> None:
-        def refuse(cause: str) -> InputError:
-            return InputError(f"[controller] of type tolerant: {cause}")
-
-        plant = context.model
-        if plant is None or not context.loops:
-            raise refuse("it needs a [plant] and at least one of [loops]")
+        plant, loops = context.model, context.loops
+        if plant is None or not loops:
+            raise InputError("it needs a [plant] and at least one of [loops]")
         for kind, given, known in (
             ("node", [self._node], context.answers),
-            ("loop in `tolerance`", self._tolerance, context.loops),
+            ("loop in `tolerance`", self._tolerance, loops),
             ("actuator in `fallback`", self._fallback, context.initial),
-            ("plant output", context.loops, [y.name for y in plant.outputs]),
-            (
-                "plant input",
-                [loop.output for loop in context.loops.values()],
-                [u.name for u in plant.inputs],
-            ),
+            ("plant output", loops, [y.name for y in plant.outputs]),
+            ("plant input", [one.output for one in loops.values()], [u.name for u in plant.inputs]),
         ):
-            for name in (name for name in given if name not in known):
-                raise refuse(unknown(kind, name, known))
+            for name in given:
+                require_one_of(kind, name, known)
         for name, value in self._fallback.items():
             if not (tag := context.tags[name]).low <= value <= tag.high:
-                raise refuse(f"fallback.{name} must be from {tag.low:g} to {tag.high:g}")
+                raise InputError(f"fallback.{name} must be from {tag.low:g} to {tag.high:g}")
 
 
 def _agreed(changes: Iterable[float]) -> float:
