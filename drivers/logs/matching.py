@@ -30,10 +30,7 @@ def match_tags(log: Log, tags: Iterable[Tag], mapping: Mapping[str, str] | None 
             raise InputError(f"--map: {unknown('tag', name, wanted)}")
     columns, notes, absent = {}, list(log.notes), []
     for name, tag in wanted.items():
-        if name in mapping:
-            column: str | None = find_column(log, mapping[name])
-        else:
-            column = _named_like(log, name) or _at_end_of_path(log, tag, notes)
+        column = find_column(log, mapping[name]) if name in mapping else _column_of(tag, log, notes)
         if column is not None:
             columns[name] = _in_unit_of(tag, log, column, notes)
             _note_range(tag, columns[name], column, notes)
@@ -48,18 +45,11 @@ def match_tags(log: Log, tags: Iterable[Tag], mapping: Mapping[str, str] | None 
     return replace(log, columns=columns, units=units, texts={}, notes=tuple(notes))
 
 
-def _named_like(log: Log, tag: str) -> str | None:
-    if tag in log.columns:
-        return tag
-    return _only(log, tag, str) or _only(log, tag, _without_unit)
-
-
-def _at_end_of_path(log: Log, tag: Tag, notes: list[str]) -> str | None:
-    """A historian calls h1 `Rig.h1.PV`, `[default]Tanks/h1` or `ns=2;s=h1`."""
-    if tag.role not in _REQUIRED:
-        return None
-    column = _only(log, tag.name, lambda n: _FOLDERS.sub("", _READING.sub("", _without_unit(n))))
-    if column:
+def _column_of(tag: Tag, log: Log, notes: list[str]) -> str | None:
+    if tag.name in log.columns:
+        return tag.name
+    column = _only(log, tag.name, str) or _only(log, tag.name, _without_unit)
+    if not column and tag.role in _REQUIRED and (column := _only(log, tag.name, _end_of_path)):
         notes.append(f"'{column}' is taken to be {tag.name} (--map).")
     return column
 
@@ -76,6 +66,11 @@ def _only(log: Log, tag: str, bare: Callable[[str], str]) -> str | None:
 
 def _without_unit(name: str) -> str:
     return split_suffix(split_unit(name)[0])[0]
+
+
+def _end_of_path(name: str) -> str:
+    """A historian calls h1 `Rig.h1.PV`, `[default]Tanks/h1` or `ns=2;s=h1`."""
+    return _FOLDERS.sub("", _READING.sub("", _without_unit(name)))
 
 
 def _note_range(tag: Tag, values: Floats, column: str, notes: list[str]) -> None:

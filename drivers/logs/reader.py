@@ -21,14 +21,13 @@ from drivers.logs.formats.recording import is_recording, read_recording
 from drivers.logs.formats.text import read_blocks
 from drivers.logs.formats.workbook import SIGNATURES, read_workbook
 from drivers.logs.limits import check_bytes
-from drivers.logs.log import Floats, Log
+from drivers.logs.log import Log
 from drivers.logs.options import ReadOptions
-from drivers.logs.tables.header import NO_DATA
 from drivers.logs.tables.long_form import find_long_form, pivot
 from drivers.logs.tables.quality import apply_quality
-from drivers.logs.tables.table import CellTable
+from drivers.logs.tables.table import NO_DATA, CellTable
 from drivers.logs.times.base import take_time
-from drivers.logs.times.order import drop_untimed, note_gaps, put_in_order
+from drivers.logs.times.order import put_in_order
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,14 +46,14 @@ def read_log(path: str | Path | pd.DataFrame, options: ReadOptions | None = None
         for name, unit in options.units.items():
             table.find(name).unit = unit
         with np.errstate(all="ignore"):
-            time = _arrange(table, options)
+            _arrange(table, options)
     except OSError as error:
         raise InputError(f"{source}: {error.strerror or error}") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     numeric = [column for column in table.columns if column.numeric]
     return Log(
-        time,
+        table.time,
         {column.name: column.values for column in numeric},
         units={column.name: column.unit for column in numeric},
         texts={column.name: column.values for column in table.columns if not column.numeric},
@@ -105,21 +104,23 @@ def _read_table(path: Path, options: ReadOptions) -> CellTable:
         return read_text(head, blocks, notes, options.decimal)
 
 
-def _arrange(table: CellTable, options: ReadOptions) -> Floats:
-    """Leaves the table with a column for each signal, and a row for each of the times returned."""
+def _arrange(table: CellTable, options: ReadOptions) -> None:
+    """Leaves the table with a column for each signal, and a row for each instant."""
     if not table.columns:
         raise InputError(NO_DATA)
     period = options.period
     if period and find_long_form(table, np.arange(len(table.lines), dtype=np.float64)):
         options = replace(options, period=None)  # only their stamps say which values go together
-    seconds = drop_untimed(table, take_time(table, options))
-    if form := find_long_form(table, seconds):
-        seconds = pivot(table, form, seconds)
-        seconds = period * np.arange(len(seconds), dtype=np.float64) if period else seconds
+    table.time = take_time(table, options)
+    if np.isnan(table.time).all():
+        raise InputError("no row has a time that can be read; give --time COLUMN or --period S")
+    table.skip(np.isnan(table.time), "with no time to be read")
+    if form := find_long_form(table, table.time):
+        pivot(table, *form)
+        if period:
+            table.time = period * np.arange(len(table.time), dtype=np.float64)
     else:
         apply_quality(table)
     if not any(column.numeric for column in table.columns):
         raise InputError("it has no column of numbers besides time")
-    seconds = put_in_order(table, seconds)
-    note_gaps(table, seconds)
-    return seconds
+    put_in_order(table)

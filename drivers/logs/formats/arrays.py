@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,7 +16,7 @@ from drivers.errors import InputError, unknown
 from drivers.logs.limits import check_shape
 from drivers.logs.names import key
 from drivers.logs.tables.columns import ColumnBuilder, build_table
-from drivers.logs.tables.table import CellTable
+from drivers.logs.tables.table import CellTable, note_left_out
 
 Array = NDArray[Any]
 _STEPS = ("ts", "dt", "sampletime", "period")
@@ -42,16 +42,11 @@ def reading(kind: str, advice: str = "it may be cut off or damaged") -> Iterator
         raise InputError(f"it cannot be read as {kind} ({cause}); {advice}") from None
 
 
-def chosen(variables: Mapping[str, Any], wanted: str | None) -> Mapping[str, Any]:
-    if wanted is not None and wanted not in variables:
-        raise InputError(f"--sheet: {unknown('variable', wanted, variables)}")
-    return variables if wanted is None else {wanted: variables[wanted]}
-
-
-def note_left_out(notes: list[str], names: list[str], reason: str) -> None:
-    if names:
-        more = f" and {len(names) - 10:,} more" * (len(names) > 10)
-        notes.append(f"Left out {', '.join(names[:10])}{more}, {reason}.")
+def chosen(kind: str, names: Collection[str], wanted: str | None) -> Collection[str]:
+    """The part that `--sheet` names, or else all of them."""
+    if wanted is not None and wanted not in names:
+        raise InputError(f"--sheet: {unknown(kind, wanted, names)}")
+    return names if wanted is None else [wanted]
 
 
 def column(heading: str, values: Array, unit: str = "") -> ColumnBuilder:

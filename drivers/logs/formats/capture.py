@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
 
 from drivers.logs.formats.delimited import read_delimited
 from drivers.logs.formats.dialect import later
-from drivers.logs.formats.glued_labels import GluedLabels
-from drivers.logs.formats.pairs import LONGEST_LINE, STAMP, holds_pairs, read_pairs
+from drivers.logs.formats.pairs import LONGEST_LINE, STAMP, GluedLabels, holds_pairs, read_pairs
 from drivers.logs.formats.text import Block
 from drivers.logs.tables.table import CellTable
 
@@ -36,15 +35,15 @@ def read_text(
     blocks: Iterator[Block] = chain([head], rest)
     received: list[str] = []
     if prefix := _prefix_of(_sample(head)):
-        blocks = _without_prefix(blocks, prefix, received)
+        blocks = _rewritten(blocks, lambda line: _without_prefix(line, prefix, received))
         head = next(blocks)
         blocks = chain([head], blocks)
     if _mostly([_FRAME.fullmatch(line.strip()) for line in _sample(head)]):
-        blocks = map(_without_frames, blocks)
+        blocks = _rewritten(blocks, _without_frame)
     glued = GluedLabels(sample := _sample(head))
     if glued.are_usual and not _is_table_of_names(head, sample):
         notes.append("Labels have no colon, so each is taken to end where its number begins.")
-        table = read_pairs(map(glued.parted_block, blocks), notes, decimal or ".")
+        table = read_pairs(_rewritten(blocks, glued.parted), notes, decimal or ".")
     elif holds_pairs(sample):
         table = read_pairs(blocks, notes, decimal or ".")
     else:
@@ -80,20 +79,19 @@ def _prefix_of(lines: list[str]) -> re.Pattern[str] | None:
     return _BARE_PREFIX if _mostly(bare) else None
 
 
-def _without_prefix(
-    blocks: Iterator[Block], prefix: re.Pattern[str], received: list[str]
-) -> Iterator[Block]:
+def _rewritten(blocks: Iterator[Block], rewrite: Callable[[str], str]) -> Iterator[Block]:
     for block in blocks:
-        for i, line in enumerate(block.lines):
-            match = prefix.match(line)
-            received.append(match[match.lastindex or 0] if match else "")
-            block.lines[i] = line[match.end() :] if match else line
+        block.lines[:] = map(rewrite, block.lines)
         yield block
 
 
-def _without_frames(block: Block) -> Block:
+def _without_prefix(line: str, prefix: re.Pattern[str], received: list[str]) -> str:
+    match = prefix.match(line)
+    received.append(match[match.lastindex or 0] if match else "")
+    return line[match.end() :] if match else line
+
+
+def _without_frame(line: str) -> str:
     """Takes off what is around `<1,2>`, `"1,2"` or `b'1,2'`, and the checksum of `$DATA,1,2*5A`."""
-    for i, line in enumerate(block.lines):
-        if match := _FRAME.fullmatch(line.strip()):
-            block.lines[i] = match[match.lastgroup or 0]
-    return block
+    match = _FRAME.fullmatch(line.strip())
+    return match[match.lastgroup or 0] if match else line

@@ -12,15 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InputError
-from drivers.logs.formats.dialect import SEPARATOR_NAMES, SPACES, mend_quotes, split
-from drivers.logs.formats.layout import TextLayout, find_layout
+from drivers.logs.formats.dialect import SPACES, TextLayout, find_layout, mend_quotes, split
 from drivers.logs.formats.text import Block
 from drivers.logs.limits import check_shape
 from drivers.logs.tables.cells import MISSING, is_value
 from drivers.logs.tables.columns import build_table
-from drivers.logs.tables.header import NO_DATA, is_void
-from drivers.logs.tables.table import CellTable, at_lines, quoted
+from drivers.logs.tables.header import is_void
+from drivers.logs.tables.table import CellTable, note_skipped, quoted
 
 _MISSING = sorted({*MISSING, *map(str.upper, MISSING), "NaN"} - {"bad", "BAD"})
 
@@ -33,17 +31,12 @@ def read_delimited(
     separator: str | None = None,
 ) -> CellTable:
     head = next(blocks)
-    layout = find_layout(head.lines, separator, decimal)
+    layout = find_layout(head.lines, separator, decimal, notes)
     header = layout.header
-    mark = ", with a decimal comma" if layout.decimal == "," else ""
-    notes.append(f"Cells are separated by {SEPARATOR_NAMES[layout.separator]}{mark}.")
-    if not header.names:
-        notes.append("There are no headings, so the columns are c1, c2 and so on.")
-    if header.title:
-        title = at_lines([row + 1 for row in header.title])
-        notes.append(f"Skipped {title} above the data: {quoted(head.lines[header.title[0]])}.")
+    builders = header.builders(layout.width, layout.decimal, notes)
+    if title := header.title:
+        note_skipped(notes, title, f"above the data: {quoted(head.lines[title[0] - 1])}")
     head.lines[: header.start] = [""] * header.start
-    builders = header.builders(layout.width, layout.decimal)
     numbers, skipped, example = [], [], ""
     for block in chain([head], blocks):
         if block.unfinished and block.lines[-1] and _is_cut(block.lines, layout):
@@ -60,10 +53,7 @@ def read_delimited(
         check_shape(sum(map(len, numbers)), layout.width)
         for builder, cells in zip(builders, columns, strict=True):
             builder.add(cells)
-    if skipped:
-        notes.append(f"Skipped {at_lines(skipped)} unlike the rows of data: {quoted(example)}.")
-    if not any(map(len, numbers)):
-        raise InputError(NO_DATA)
+    note_skipped(notes, skipped, f"unlike the rows of data: {quoted(example)}")
     table = build_table(builders, np.concatenate(numbers), notes)
     if header.names and table.columns and not table.columns[-1].heading:
         notes.append(

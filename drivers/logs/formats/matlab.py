@@ -14,9 +14,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.logs.formats.arrays import Array, chosen, note_left_out, reading, table_of_arrays
+from drivers.logs.formats.arrays import Array, chosen, reading, table_of_arrays
 from drivers.logs.limits import check_bytes, check_values
-from drivers.logs.tables.table import CellTable
+from drivers.logs.tables.table import CellTable, note_left_out
 
 SAVE_AGAIN = "in MATLAB, save plain arrays with save(name, '-v7'), or use writetable"
 _EXPORTS = {
@@ -59,7 +59,7 @@ def table_of_variables(
     variables: Mapping[str, Any], wanted: str | None, notes: list[str]
 ) -> CellTable:
     """Structures are dicts, and cells and arrays of structures are lists."""
-    found = dict(_leaves("", dict(chosen(variables, wanted))))
+    found = dict(_leaves("", {n: variables[n] for n in chosen("variable", variables, wanted)}))
     arrays = {name: leaf for name, leaf in found.items() if not isinstance(leaf, MatlabObject)}
     objects = [
         f"'{name}' is a MATLAB {leaf.kind} object, which only MATLAB can read; "

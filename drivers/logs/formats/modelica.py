@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from drivers.errors import InputError, unknown
-from drivers.logs.formats.arrays import Array, note_left_out, reading
+from drivers.logs.formats.arrays import Array, reading
 from drivers.logs.limits import MAX_COLUMNS, check_shape
-from drivers.logs.tables.table import CellTable, Column
+from drivers.logs.tables.table import CellTable, Column, note_left_out
 
 _UNIT = re.compile(r"\[([^\[\]|:]+)[^\[\]]*\]\s*$")
 _CONSTANTS, _SIGNALS = 1, 2

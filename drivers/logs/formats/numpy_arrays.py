@@ -13,9 +13,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from drivers.errors import InputError
-from drivers.logs.formats.arrays import Array, chosen, note_left_out, reading, table_of_arrays
+from drivers.logs.formats.arrays import Array, chosen, reading, table_of_arrays
 from drivers.logs.limits import check_bytes, check_values
-from drivers.logs.tables.table import CellTable
+from drivers.logs.tables.table import CellTable, note_left_out
 
 
 def is_numpy(signature: bytes) -> bool:
@@ -31,11 +31,9 @@ def read_numpy(path: Path, wanted: str | None, notes: list[str]) -> CellTable:
         files: Mapping[str, IO[bytes]] = {"": stack.enter_context(path.open("rb"))}
         if files[""].read(2) == b"PK":
             archive = stack.enter_context(zipfile.ZipFile(path))
-            members = {n.removesuffix(".npy"): n for n in archive.namelist() if n.endswith(".npy")}
-            files = {
-                name: stack.enter_context(archive.open(member))
-                for name, member in chosen(members, wanted).items()
-            }
+            held = [n.removesuffix(".npy") for n in archive.namelist() if n.endswith(".npy")]
+            names = chosen("variable", held, wanted)
+            files = {name: stack.enter_context(archive.open(f"{name}.npy")) for name in names}
         layouts = {name: _layout(file) for name, file in files.items()}
         check_values(sum(count * len(kind.names or " ") for count, kind in layouts.values()))
         check_bytes(sum(count * kind.itemsize for count, kind in layouts.values()))
@@ -57,10 +55,9 @@ def read_numpy(path: Path, wanted: str | None, notes: list[str]) -> CellTable:
 def _layout(file: IO[bytes]) -> tuple[int, np.dtype[np.generic]]:
     """The number and type of an array's elements, from its header alone."""
     file.seek(0)
-    is_first_version = npy.read_magic(file) == (1, 0)
-    shape, _, kind = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(
-        file
-    )
+    version = npy.read_magic(file)
+    read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+    shape, _, kind = read_header(file)
     file.seek(0)
     return math.prod(shape), kind
 

@@ -8,17 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from drivers.logs.formats.arrays import (
-    Array,
-    column,
-    note_left_out,
-    optional_reader,
-    reading,
-    table_of,
-)
+from drivers.logs.formats.arrays import Array, column, optional_reader, reading, table_of
 from drivers.logs.limits import check_bytes, check_shape
 from drivers.logs.tables.columns import ColumnBuilder
-from drivers.logs.tables.table import CellTable
+from drivers.logs.tables.table import CellTable, note_left_out
 
 SIGNATURE = b"PAR1\x15"
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")

@@ -10,17 +10,10 @@ from typing import Any
 import numpy as np
 
 from drivers.errors import InputError, unknown
-from drivers.logs.formats.arrays import (
-    Array,
-    column,
-    note_left_out,
-    optional_reader,
-    reading,
-    table_of,
-)
+from drivers.logs.formats.arrays import Array, column, optional_reader, reading, table_of
 from drivers.logs.limits import check_shape, check_values
 from drivers.logs.names import names_time, split_unit
-from drivers.logs.tables.table import CellTable
+from drivers.logs.tables.table import CellTable, note_left_out
 
 SIGNATURES = (b"TDSm", b"TDSh")
 _DAQ_UNIT = "NI_UnitDescription"

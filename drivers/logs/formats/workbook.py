@@ -5,22 +5,22 @@ from __future__ import annotations
 import datetime as dt
 import re
 import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from drivers.errors import InputError, unknown
+from drivers.errors import InputError
+from drivers.logs.formats.arrays import chosen, reading
 from drivers.logs.formats.capture import read_text
 from drivers.logs.formats.text import Block
 from drivers.logs.limits import MAX_SHEET_CELLS, check_bytes, check_shape
 from drivers.logs.options import ReadOptions
 from drivers.logs.tables.cells import find_decimal, is_missing, is_value
 from drivers.logs.tables.columns import build_table
-from drivers.logs.tables.header import NO_DATA, find_header, valued_columns
-from drivers.logs.tables.table import CellTable, at_lines
+from drivers.logs.tables.header import find_header, valued_columns
+from drivers.logs.tables.table import NO_DATA, CellTable, note_skipped
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAMPLE_ROWS = 300
@@ -29,16 +29,12 @@ _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
 
 def read_workbook(path: Path, options: ReadOptions, notes: list[str]) -> CellTable:
     cells = read_sheet(path, options.sheet, notes)
-    sample = [[cell_text(cell) for cell in row] for row in cells[:_SAMPLE_ROWS]]
     if _is_unsplit(cells[:_SAMPLE_ROWS]):
         notes.append("Each row is one cell of text, so the sheet is read as a text file.")
         lines = (" ".join(cell_text(row[0]).splitlines()) for row in cells)
         return read_text(Block(1, "\n".join(lines) + "\n"), iter(()), notes, options.decimal)
+    sample = [[cell_text(cell) for cell in row] for row in cells[:_SAMPLE_ROWS]]
     header = find_header(sample, valued_columns(sample))
-    if not header.names:
-        notes.append("There are no headings, so the columns are c1, c2 and so on.")
-    if header.title:
-        notes.append(f"Skipped {at_lines([row + 1 for row in header.title])} above the data.")
     kept: list[int] = []
     skipped: list[int] = []
     for i in range(header.start, len(cells)):
@@ -47,13 +43,11 @@ def read_workbook(path: Path, options: ReadOptions, notes: list[str]) -> CellTab
         elif any(texts := [cell_text(cell) for cell in cells[i]]):
             data = any(map(is_value, texts)) or all(map(is_missing, texts))
             (kept if data else skipped).append(i)
-    if skipped:
-        notes.append(f"Skipped {at_lines([row + 1 for row in skipped])} with no value.")
-    if not kept:
-        raise InputError(NO_DATA)
     typed = (cell for i in kept[:_SAMPLE_ROWS] for cell in cells[i] if isinstance(cell, str))
     decimal = options.decimal or find_decimal(typed, "")
-    builders = header.builders(len(cells[0]), decimal)
+    builders = header.builders(len(cells[0]), decimal, notes)
+    note_skipped(notes, header.title, "above the data")
+    note_skipped(notes, [row + 1 for row in skipped], "with no value")
     for i, builder in enumerate(builders):
         column = [cells[row][i] for row in kept]
         if all(isinstance(cell, int | float) or cell == "" for cell in column):
@@ -71,21 +65,12 @@ def _is_unsplit(rows: Sequence[Sequence[Any]]) -> bool:
 
 def read_sheet(path: Path, wanted: str | None, notes: list[str]) -> Sequence[Sequence[Any]]:
     """The cells of the sheet wanted, or else of the one with the most."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
 
-    try:
+    with reading("a workbook", "unpack it, or save it again as .xlsx"), path.open("rb") as file:
         _check_size(path)
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        if wanted is not None and wanted not in book.sheet_names:
-            raise InputError(f"--sheet: {unknown('sheet', wanted, book.sheet_names)}")
-        sheets = [
-            book.get_sheet_by_name(name) for name in ([wanted] if wanted else book.sheet_names)
-        ]
-    except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
-        raise InputError(
-            f"it cannot be read as a workbook ({error}); unpack it, or save it again as .xlsx"
-        ) from None
+        book = CalamineWorkbook.from_filelike(file)
+        sheets = list(map(book.get_sheet_by_name, chosen("sheet", book.sheet_names, wanted)))
     sheets = [sheet for sheet in sheets if sheet.height]
     if not sheets:
         raise InputError(NO_DATA)

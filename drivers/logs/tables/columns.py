@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.errors import InputError
 from drivers.logs.log import Floats, Texts
 from drivers.logs.tables.cells import Number, is_missing, parse_number
 from drivers.logs.tables.stamps import is_stamp
-from drivers.logs.tables.table import CellTable, Column, name_columns, quoted
+from drivers.logs.tables.table import NO_DATA, CellTable, Column, name_columns, quoted
 from drivers.logs.units import conversion
 
 # An instrument may print errors for most of a log, but remarks are seldom bare numbers.
@@ -26,7 +27,6 @@ class ColumnBuilder:
     def __init__(self, heading: str = "", unit: str = "", decimal: str = ".") -> None:
         self.heading, self.unit, self.decimal = heading, unit, decimal
         self._parts: list[tuple[Floats, Texts | None]] = []
-        self._numbers = 0
         self._unreadable = 0
         self._example = ""
 
@@ -37,12 +37,12 @@ class ColumnBuilder:
             numbers[np.isinf(numbers)] = np.nan
         else:
             numbers, texts = self._read(cells)
-        self._numbers += int(np.count_nonzero(np.isfinite(numbers)))
         self._parts.append((numbers, texts))
 
     def finish(self, notes: list[str]) -> Column:
         parts, self._parts = self._parts, []
-        if self._numbers < _LEAST_SHARE_OF_NUMBERS * (self._numbers + self._unreadable):
+        readable = sum(np.count_nonzero(np.isfinite(numbers)) for numbers, _ in parts)
+        if readable < _LEAST_SHARE_OF_NUMBERS * (readable + self._unreadable):
             texts = [_as_text(numbers) if text is None else text for numbers, text in parts]
             return Column("", np.concatenate(texts), "", self.heading)
         if self._unreadable:
@@ -116,6 +116,8 @@ def build_table(
     builders: list[ColumnBuilder], lines: NDArray[np.int64], notes: list[str]
 ) -> CellTable:
     """Leaves out the columns that have neither a heading nor a value."""
+    if not len(lines):
+        raise InputError(NO_DATA)
     columns = [builder.finish(notes) for builder in builders]
     columns = [c for c in columns if c.heading or not (c.numeric and np.isnan(c.values).all())]
     if len(columns) > 1 and columns[1].heading and _numbers_rows(columns[0]):

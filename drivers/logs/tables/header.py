@@ -10,10 +10,10 @@ from drivers.errors import InputError
 from drivers.logs.names import names_time, split_unit
 from drivers.logs.tables.cells import is_missing, is_value
 from drivers.logs.tables.columns import ColumnBuilder
+from drivers.logs.tables.table import NO_DATA
 from drivers.logs.units import parse_unit
 
 Row = Sequence[str]
-NO_DATA = "no rows of numbers were found; a log has a row for each instant, with a value in it"
 _STRAY_ROWS = 5
 
 
@@ -24,9 +24,11 @@ class Header:
     names: Row
     units: Row
     title: Sequence[int]
-    """The rows above the data that were of no use."""
+    """The lines above the data that were of no use, counted from 1."""
 
-    def builders(self, width: int, decimal: str) -> list[ColumnBuilder]:
+    def builders(self, width: int, decimal: str, notes: list[str]) -> list[ColumnBuilder]:
+        if not self.names:
+            notes.append("There are no headings, so the columns are c1, c2 and so on.")
         names, units = ([*row, *[""] * width][:width] for row in (self.names, self.units))
         return [
             ColumnBuilder(" ".join(name.split()), unit.strip("[]() "), decimal)
@@ -57,7 +59,7 @@ def find_header(rows: Sequence[Row], valued: Sequence[int]) -> Header:
     # Rows with every value missing are data too, if they come below the headings.
     while names is not None and start - 1 > (units or names) and is_void(rows[start - 1]):
         start -= 1
-    title = [i for i in range(start) if any(rows[i]) and i not in (names, units)]
+    title = [i + 1 for i in range(start) if any(rows[i]) and i not in (names, units)]
     headed, with_units = (() if i is None else rows[i] for i in (names, units))
     return Header(start, headed, with_units, title)
 

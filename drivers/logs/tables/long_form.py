@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from drivers.logs.limits import check_shape
 from drivers.logs.log import Floats
 from drivers.logs.names import key
 from drivers.logs.tables.quality import good_rows, is_quality
-from drivers.logs.tables.table import CellTable, Column, at_lines, name_columns
+from drivers.logs.tables.table import CellTable, Column, name_columns, note_skipped
 
 _TAG = re.compile(
     r"(tag|var|variable|point|item|signal|sensor|channel|metric|parameter|node|entity|attribute"
@@ -25,15 +24,11 @@ _SYSTEM_ROW = re.compile(r"\$RT_\w+\$")
 _SKEW = 0.2
 
 
-@dataclass(frozen=True)
-class LongForm:
-    tag: Column
-    values: list[Column]
-    """Some historians have a column for each type of number."""
+def find_long_form(table: CellTable, seconds: Floats) -> tuple[Column, list[Column]] | None:
+    """The column of tags and those of values: some historians have one for each type of number.
 
-
-def find_long_form(table: CellTable, seconds: Floats) -> LongForm | None:
-    """Goes by the headings, or else by one column of names and one of numbers at shared times."""
+    Goes by the headings, or else by one column of names and one of numbers at shared times.
+    """
     columns = [column for column in table.columns if not is_quality(column)]
     numeric = [column for column in columns if column.numeric]
     tags = [column for column in columns if _TAG.fullmatch(key(column.name))]
@@ -46,49 +41,41 @@ def find_long_form(table: CellTable, seconds: Floats) -> LongForm | None:
         texts = [column for column in columns if not column.numeric]
         tags = [c for c in texts if len(set(zip(c.values, seconds, strict=True))) == len(seconds)]
     tags = [tag for tag in tags if len(set(tag.values[:1000])) > 1] or tags
-    return LongForm(tags[0], values) if tags and values else None
+    return (tags[0], values) if tags and values else None
 
 
-def pivot(table: CellTable, form: LongForm, seconds: Floats) -> Floats:
-    """Leaves the table with a column for each tag and a row for each of the instants returned."""
+def pivot(table: CellTable, tag: Column, numbers: list[Column]) -> None:
+    """Leaves the table with a column for each tag and a row for each instant."""
     import pandas as pd
 
-    codes, found = pd.factorize(form.tag.values, use_na_sentinel=False)
-    names = [f"{name:.15g}" if form.tag.numeric else name for name in found]
-    is_tag = np.array([bool(name) and not _SYSTEM_ROW.fullmatch(name) for name in names])
-    if not (rows := is_tag[codes]).all() and rows.any():
-        table.notes.append(f"Skipped {at_lines(table.lines[~rows])} that name no process tag.")
-        table.keep(rows)
-        return pivot(table, form, seconds[rows])
-    values = np.fmax.reduce([column.values for column in form.values])
+    if not tag.numeric:
+        odd = [name for name in set(tag.values) if not name or _SYSTEM_ROW.fullmatch(name)]
+        if not (rows := np.isin(tag.values, odd)).all():
+            table.skip(rows, "that name no process tag")
+    codes, found = pd.factorize(tag.values, use_na_sentinel=False)
+    names = [f"{name:.15g}" if tag.numeric else name for name in found]
+    values = np.fmax.reduce([column.values for column in numbers])
     if flags := [column for column in table.columns if is_quality(column)]:
         values = np.where(good_rows(flags, table.notes), values, np.nan)
-    instants, row_of = _instants(seconds, codes, table.notes)
+    instants, row_of = _instants(table.time, codes, table.notes)
     check_shape(len(instants), len(names))
     repeated = pd.Index(row_of * len(names) + codes).duplicated(keep="last")
-    if repeated.any():
-        table.notes.append(
-            f"Skipped {at_lines(table.lines[repeated])} whose tag comes again at the same time."
-        )
+    note_skipped(table.notes, table.lines[repeated], "whose tag comes again at the same time")
     wide = np.full((len(names), len(instants)), np.nan)
     wide[codes[~repeated], row_of[~repeated]] = values[~repeated]
     units = next((c for c in table.columns if _UNIT.fullmatch(key(c.name)) and not c.numeric), None)
     first = np.unique(codes, return_index=True)[1]
-    table.notes.append(
-        f"The file has a row for each value: '{form.values[0].name}' by '{form.tag.name}'."
-    )
-    if unused := [
-        c.name for c in table.columns if c not in (form.tag, *form.values, *flags, units)
-    ]:
+    table.notes.append(f"The file has a row for each value: '{numbers[0].name}' by '{tag.name}'.")
+    used = (tag, *numbers, *flags, units)
+    if unused := [column.name for column in table.columns if column not in used]:
         table.notes.append(f"Left out its other columns: {', '.join(unused[:10])}.")
     table.columns = [
-        Column("", wide[i], units.values[first[i]] if units else form.values[0].unit, name)
+        Column("", wide[i], units.values[first[i]] if units else numbers[0].unit, name)
         for i, name in enumerate(names)
     ]
     name_columns(table.columns)
     table.lines = table.lines[np.unique(row_of, return_index=True)[1]]
-    table.received = None
-    return instants
+    table.time = instants
 
 
 def _instants(

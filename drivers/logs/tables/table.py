@@ -1,4 +1,4 @@
-"""A file's cells, before anything is known about time."""
+"""A file's cells, and the notes on what was left out of them."""
 
 from __future__ import annotations
 
@@ -11,8 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import InputError, unknown
-from drivers.logs.log import Texts
+from drivers.logs.log import Floats, Texts
 from drivers.logs.names import key, split_unit
+
+NO_DATA = "no rows of numbers were found; a log has a row for each instant, with a value in it"
+Lines = Sequence[int] | NDArray[np.int64]
 
 
 @dataclass(eq=False)
@@ -41,6 +44,8 @@ class CellTable:
     """When a serial monitor received each row."""
     unread: str = ""
     """A sentence on what could not be read, which may have held the time."""
+    time: Floats = field(init=False, repr=False)
+    """Each row's seconds. They are found before any row is moved or skipped."""
 
     def find(self, wanted: str) -> Column:
         for spelling in (str, key):
@@ -50,11 +55,14 @@ class CellTable:
         raise InputError(unknown("column", wanted, [column.name for column in self.columns]))
 
     def keep(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> None:
-        self.lines = self.lines[rows]
+        self.lines, self.time = self.lines[rows], self.time[rows]
         for column in self.columns:
             column.values = column.values[rows]
-        if self.received is not None:
-            self.received = self.received[rows]
+
+    def skip(self, rows: NDArray[np.bool_], reason: str) -> None:
+        if rows.any():
+            note_skipped(self.notes, self.lines[rows], reason)
+            self.keep(~rows)
 
 
 def name_columns(columns: Sequence[Column]) -> None:
@@ -69,7 +77,18 @@ def name_columns(columns: Sequence[Column]) -> None:
         taken.add(column.name)
 
 
-def at_lines(lines: Sequence[int] | NDArray[np.int64]) -> str:
+def note_skipped(notes: list[str], lines: Lines, reason: str) -> None:
+    if len(lines):
+        notes.append(f"Skipped {at_lines(lines)} {reason}.")
+
+
+def note_left_out(notes: list[str], names: list[str], reason: str) -> None:
+    if names:
+        more = f" and {len(names) - 10:,} more" * (len(names) > 10)
+        notes.append(f"Left out {', '.join(names[:10])}{more}, {reason}.")
+
+
+def at_lines(lines: Lines) -> str:
     """`line 7`, or `5 lines (7, 9, 12, …)`."""
     if len(lines) == 1:
         return f"line {lines[0]}"

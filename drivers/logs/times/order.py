@@ -2,115 +2,91 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.logs.log import Floats
 from drivers.logs.tables.table import CellTable, at_lines
 
 _GAP = 5
 
 
-def drop_untimed(table: CellTable, seconds: Floats) -> Floats:
-    untimed = np.isnan(seconds)
-    if untimed.all():
-        raise InputError("no row has a time that can be read; give --time COLUMN or --period S")
-    if untimed.any():
-        table.notes.append(f"Skipped {at_lines(table.lines[untimed])} with no time to be read.")
-        table.keep(~untimed)
-    return seconds[~untimed]
-
-
-def put_in_order(table: CellTable, seconds: Floats) -> Floats:
-    steps = np.diff(seconds)
+def put_in_order(table: CellTable) -> None:
+    steps = np.diff(table.time)
     if (steps < 0).any() and not (steps > 0).any():
         table.notes.append("The newest row came first, so the rows are reversed.")
-        table.keep(np.arange(len(seconds))[::-1])
-        seconds = seconds[::-1]
-    seconds = _without_strays(table, _without_cut_start(table, seconds))
-    seconds = _join_restarts(table, seconds)
-    if (late := np.diff(seconds) < 0).any():
+        table.keep(np.arange(len(table.time))[::-1])
+    _skip_cut_start(table)
+    _skip_strays(table)
+    _join_restarts(table)
+    if (late := np.diff(table.time) < 0).any():
         table.notes.append(f"Time goes back at {at_lines(table.lines[1:][late])}; rows are sorted.")
-        order = np.argsort(seconds, kind="stable")
-        table.keep(order)
-        seconds = seconds[order]
-    if (np.diff(seconds) == 0).any():
-        seconds = _separate(table, seconds)
+        table.keep(np.argsort(table.time, kind="stable"))
+    if (np.diff(table.time) == 0).any():
+        _separate(table)
     # Rounding undoes the error of subtracting stamps; it is far below any logger's resolution.
-    places = 6 if len(seconds) > 1 and np.diff(seconds).min() > 1e-3 else 12
-    seconds = (seconds - float(seconds[0])).round(places)
-    if not (np.isfinite(seconds[-1]) and (np.diff(seconds) > 0).all()):
-        worst = at_lines(
-            table.lines[[np.nan_to_num(abs(np.gradient(seconds)), nan=np.inf).argmax()]]
-        )
+    places = 6 if len(table.time) > 1 and np.diff(table.time).min() > 1e-3 else 12
+    table.time = (table.time - table.time[0]).round(places)
+    if not (np.isfinite(table.time[-1]) and (np.diff(table.time) > 0).all()):
+        line = table.lines[np.nan_to_num(abs(np.gradient(table.time)), nan=np.inf).argmax()]
         raise InputError(
-            f"the time near {worst} is out of all proportion; mend it, or give --period"
+            f"the time near line {line} is out of all proportion; mend it, or give --period"
         )
-    return seconds
+    _note_gaps(table)
 
 
-def note_gaps(table: CellTable, seconds: Floats) -> None:
-    steps = np.diff(seconds)
+def _note_gaps(table: CellTable) -> None:
+    steps = np.diff(table.time)
     if len(steps) and (gaps := steps > _GAP * np.median(steps)).any():
         table.notes.append(
             f"{gaps.sum():,} step(s) are over {_GAP} times the usual {np.median(steps):g} s; "
-            f"the longest is {steps.max():g} s, at {seconds[steps.argmax()]:g} s."
+            f"the longest is {steps.max():g} s, at {table.time[steps.argmax()]:g} s."
         )
 
 
-def _without_cut_start(table: CellTable, seconds: Floats) -> Floats:
+def _skip_cut_start(table: CellTable) -> None:
     """A capture that opens in the middle of a line loses the first digits of that line's time."""
-    if len(seconds) < 10 or seconds[0] == 0 or any(column.heading for column in table.columns):
-        return seconds
-    first, *steps = np.diff(seconds[:10])
-    if not first > max(_GAP * max(steps), seconds[1] / 2) > 0:
-        return seconds
-    table.notes.append(f"Skipped {at_lines(table.lines[:1])}, whose time seems to be cut off.")
-    table.keep(np.arange(1, len(seconds)))
-    return seconds[1:]
+    if len(table.time) < 10 or table.time[0] == 0 or any(c.heading for c in table.columns):
+        return
+    first, *steps = np.diff(table.time[:10])
+    if first > max(_GAP * max(steps), table.time[1] / 2) > 0:
+        table.notes.append(f"Skipped line {table.lines[0]}, whose time seems to be cut off.")
+        table.keep(np.arange(1, len(table.time)))
 
 
-def _without_strays(table: CellTable, seconds: Floats) -> Floats:
+def _skip_strays(table: CellTable) -> None:
     """A garbled time lies far outside the log, between two rows that follow one another."""
-    steps = np.diff(seconds)
+    seconds, steps = table.time, np.diff(table.time)
     stray = np.zeros(len(seconds), dtype=bool)
     stray[1:-1] = (steps[:-1] * steps[1:] < 0) & (seconds[2:] > seconds[:-2])
-    if not stray.any():
-        return seconds
-    low, high, room = seconds[0], seconds[-1], _GAP * np.median(abs(steps))
-    stray &= (seconds < low - room) | (seconds > high + room)
-    if stray.any() and ((seconds >= low) & (seconds <= high))[~stray].all():
-        table.notes.append(f"Skipped {at_lines(table.lines[stray])} with a time far from the rest.")
-        table.keep(~stray)
-        return seconds[~stray]
-    return seconds
+    if stray.any():
+        low, high, room = seconds[0], seconds[-1], _GAP * np.median(abs(steps))
+        stray &= (seconds < low - room) | (seconds > high + room)
+        if ((seconds >= low) & (seconds <= high))[~stray].all():
+            table.skip(stray, "with a time far from the rest")
 
 
-def _join_restarts(table: CellTable, seconds: Floats) -> Floats:
+def _join_restarts(table: CellTable) -> None:
     """Carries on where a board rebooted, a counter overflowed or summer time ended."""
-    steps = np.diff(seconds)
+    steps = np.diff(table.time)
     falls = np.flatnonzero(steps < 0)
-    if not 0 < len(falls) <= len(steps) / 5:
-        return seconds
-    starts, ends = [0, *falls + 1], [*falls + 1, len(seconds)]
-    restarts = [
-        fall
-        for i, fall in enumerate(falls)
-        if _starts_again(table, seconds, slice(starts[i], ends[i]), slice(ends[i], ends[i + 1]))
-    ]
+    if len(falls) > len(steps) / 5:
+        return
+    runs = map(slice, [0, *falls + 1], [*falls + 1, None])
+    restarts = [run.stop - 1 for run, later in pairwise(runs) if _starts_again(table, run, later)]
     if restarts:
         table.notes.append(
             f"Time starts again at {at_lines(table.lines[1:][restarts])}; "
             "the rows from there are taken to follow one step later."
         )
         steps[restarts] = np.median(steps[steps > 0])
-        return np.concatenate([[0.0], np.cumsum(steps)])
-    return seconds
+        table.time = np.concatenate([[0.0], np.cumsum(steps)])
 
 
-def _starts_again(table: CellTable, seconds: Floats, earlier: slice, later: slice) -> bool:
+def _starts_again(table: CellTable, earlier: slice, later: slice) -> bool:
     """Rows that are merely misplaced fit into a hole, and rows exported twice are alike."""
-    before, after = seconds[earlier], seconds[later]
+    before, after = table.time[earlier], table.time[later]
     if min(len(before), len(after)) < 3:
         return False
     if after[-1] < before[0]:
@@ -126,10 +102,10 @@ def _starts_again(table: CellTable, seconds: Floats, earlier: slice, later: slic
     )
 
 
-def _separate(table: CellTable, seconds: Floats) -> Floats:
+def _separate(table: CellTable) -> None:
     """Merges rows of one instant if they agree; else the clock is coarser than the logging."""
-    instants, first, counts = np.unique(seconds, return_index=True, return_counts=True)
-    repeats = at_lines(table.lines[1:][np.diff(seconds) == 0])
+    instants, first, counts = np.unique(table.time, return_index=True, return_counts=True)
+    repeats = at_lines(table.lines[1:][np.diff(table.time) == 0])
     numeric = [column for column in table.columns if column.numeric]
     if all(
         np.array_equal(np.fmin.reduceat(c.values, first), np.fmax.reduceat(c.values, first), True)
@@ -140,7 +116,7 @@ def _separate(table: CellTable, seconds: Floats) -> Floats:
         for column, values in zip(numeric, merged, strict=True):
             column.values = values
         table.notes.append(f"Merged {repeats} with the row before, which has the same time.")
-        return instants
+        return
     if len(instants) == 1:
         raise InputError("every row has the same time; give --time COLUMN or --period S")
     tick = np.median(np.diff(instants))
@@ -151,6 +127,5 @@ def _separate(table: CellTable, seconds: Floats) -> Floats:
         step[[0, -1]] = np.minimum(step[[0, -1]], np.median(step[1:-1]))
         start[0] += room[0] - counts[0] * step[0]
     table.notes.append(f"Time stands still at {repeats}; such rows are spread out evenly.")
-    within = np.arange(len(seconds)) - np.repeat(first, counts)
-    spread: Floats = np.repeat(start, counts) + within * np.repeat(step, counts)
-    return spread
+    within = np.arange(len(table.time)) - np.repeat(first, counts)
+    table.time = np.repeat(start, counts) + within * np.repeat(step, counts)

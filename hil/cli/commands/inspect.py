@@ -10,11 +10,9 @@ def inspect(path: LogPath, json: JsonOption = False, *, reading: Reading) -> Non
     from drivers.logs import ReadOptions, read_log
     from drivers.logs.summary import summarise
     from hil.cli.output import print_json, stdout, table
-    from hil.runtime.replay.row_ids import row_ids
 
     log = read_log(path, ReadOptions(**reading))
     summary = summarise(log)
-    summary["notes"] += row_ids(log).values()
     if json:
         print_json(summary)
         return

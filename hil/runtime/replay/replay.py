@@ -58,12 +58,10 @@ class LogReplay:
             raise InputError("--train and --train-rows both give the healthy data; drop one")
         source = Source.load(log, bench, settings)
         if duration is not None:
-            source = replace(
-                source, log=source.log.rows(0, int(source.log.time.searchsorted(duration)))
-            )
+            rows = int(source.log.time.searchsorted(duration))
+            source = replace(source, log=source.log.rows(0, rows))
         self._truth = None if truth is None else StatedTruth.parse(truth, bench)
         self._source = replace(source, labels=None) if self._truth else source
-        self.rows = len(source.log)
         self.notes = list(source.log.notes)
         self.warnings: list[str] = []
         """Those notes that cast doubt on the result."""
@@ -136,7 +134,7 @@ class LogReplay:
                         recorder.files.event(truth.start, "fault", name=pending.pop(0), size=1.0)
                     recorder.record(scan)
                     if progress and recorder.rows % _PROGRESS_ROWS == 0:
-                        progress(recorder.rows)
+                        progress(recorder.rows / len(source.log))
                 now = self._end
             except (BenchError, KeyboardInterrupt) as failure:
                 error = str(failure) or "the replay was interrupted"

@@ -10,15 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from drivers import InputError, Tag
+from drivers.link import Role
 from drivers.logs import Log, match_tags
 from drivers.logs.formats.recording import LINK_OK, describe_run
 from drivers.logs.log import find_column
 from drivers.logs.names import key
+from drivers.logs.summary import row_ids
 from hil.bench.config.bench import Bench
 from hil.bench.config.log import LogSettings
 from hil.bench.tags import STATUS_NAMES, BenchTags
 from hil.runtime.replay.loading import Flags, LogSource, for_log, identity, load_log, without
-from hil.runtime.replay.row_ids import row_ids
 
 _LABEL_NAMES = re.compile(r"(is)?(anomaly|changepoint|label|fault|attack|class)(number|id)?")
 
@@ -50,14 +51,7 @@ class Source:
         if bench.has_process:
             tags = list(BenchTags.of(bench, bench.model()).image.values())
         else:
-            log = _without_labels(log, settings)
-            status = STATUS_NAMES if recorded else ()
-            mapped = [find_column(log, column) for column in settings.map.values()]
-            ids = {
-                name: note for name, note in row_ids(log).items() if name not in (*status, *mapped)
-            }
-            log = replace(log, notes=(*log.notes, *ids.values()))
-            tags = _tags_of_columns(log, settings, (*status, *ids))
+            log, tags = _as_sensors(log, settings, STATUS_NAMES if recorded else ())
         log = match_tags(log, (tag for tag in tags if tag.name != "time"), settings.map)
         if not log.columns:
             raise InputError(f"{log.source}: no column of numbers is left; ignore fewer")
@@ -74,9 +68,20 @@ class Source:
         return cls(log, found, link_ok, labels, bool(simulated), identity(path))
 
 
-def _without_labels(log: Log, settings: LogSettings) -> Log:
+def _as_sensors(log: Log, settings: LogSettings, status: Collection[str]) -> tuple[Log, list[Tag]]:
+    """With no plant to say otherwise, every column is a sensor, and `map` only renames."""
+    mapped = {find_column(log, column): tag for tag, column in settings.map.items()}
+    log = _without_labels(log, mapped)
+    ids = {name: note for name, note in row_ids(log).items() if name not in (*status, *mapped)}
+    tags = []
+    for name in log.columns:
+        role: Role = "status" if name in status or name in ids else "sensor"
+        tags.append(Tag(mapped.get(name, name), log.units.get(name, ""), role=role))
+    return replace(log, notes=(*log.notes, *ids.values())), tags
+
+
+def _without_labels(log: Log, kept: Collection[str]) -> Log:
     """A detector that watched the truth would score well and prove nothing."""
-    kept = {find_column(log, column) for column in settings.map.values()}
     hidden = [
         name
         for name, values in log.columns.items()
@@ -90,19 +95,6 @@ def _without_labels(log: Log, settings: LogSettings) -> Log:
         for name in hidden
     ]
     return replace(without(log, hidden), notes=(*log.notes, *notes))
-
-
-def _tags_of_columns(log: Log, settings: LogSettings, status: Collection[str]) -> list[Tag]:
-    """With no plant to say otherwise, every column is a sensor, and `map` only renames."""
-    renamed = {find_column(log, column): tag for tag, column in settings.map.items()}
-    return [
-        Tag(
-            renamed.get(name, name),
-            log.units.get(name, ""),
-            role="status" if name in status else "sensor",
-        )
-        for name in log.columns
-    ]
 
 
 def _holes(log: Log, tags: Iterable[Tag]) -> list[str]:

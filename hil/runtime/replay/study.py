@@ -70,9 +70,5 @@ def replay(
     )
     for note in replaying.notes if on_note else replaying.warnings:
         (on_note or logging.getLogger(__name__).warning)(note)
-    result = replaying.run(
-        None if out is None else Path(out),
-        report=report,
-        progress=(lambda rows: progress(rows / replaying.rows)) if progress else None,
-    )
-    return unbroken(result)
+    folder = None if out is None else Path(out)
+    return unbroken(replaying.run(folder, report=report, progress=progress))
