@@ -39,9 +39,9 @@ def take_time(table: CellTable, options: ReadOptions) -> Floats:
         seconds, used = _from_stamps(table, chosen or stamped[0], stamped, options)
         if not chosen and counted and _is_finer(counted[0].values, seconds):
             seconds, used = number_seconds(table, counted[0], options, seconds), counted[:1]
-    elif column := chosen or next(iter(counted), None) or _unnamed_time(table):
-        seconds, used = number_seconds(table, column, options, _received(table)), [column]
-    elif (received := _received(table)) is not None:
+    elif column := chosen or next(iter(counted), None) or _unnamed_time(table, options):
+        seconds, used = number_seconds(table, column, options, _received(table, options)), [column]
+    elif (received := _received(table, options)) is not None:
         seconds = received
         table.notes.append("Time is when the serial monitor received each line.")
     elif table.period:
@@ -120,7 +120,7 @@ def _is_steady(values: Floats) -> bool:
     return bool(np.mean(abs(steps - np.median(steps)) < 0.3 * np.median(steps)) > 0.7)
 
 
-def _unnamed_time(table: CellTable) -> Column | None:
+def _unnamed_time(table: CellTable, options: ReadOptions) -> Column | None:
     first = next((column for column in table.columns if column.numeric), None)
     if table.period or first is None or first.heading or len(table.columns) == 1:
         return None
@@ -128,7 +128,7 @@ def _unnamed_time(table: CellTable) -> Column | None:
         return None
     if any(column.heading for column in table.columns):
         return first if _is_steady(first.values) else None
-    received = _received(table)
+    received = _received(table, options)
     if received is not None and unit_by_clock(first.values, received) is None:
         return None
     if np.mean(np.diff(first.values) > 0) < 0.9:
@@ -137,8 +137,8 @@ def _unnamed_time(table: CellTable) -> Column | None:
     return first
 
 
-def _received(table: CellTable) -> Floats | None:
-    return None if table.received is None else stamp_seconds(table.received, None, [])
+def _received(table: CellTable, options: ReadOptions) -> Floats | None:
+    return None if table.received is None else stamp_seconds(table.received, options.date_order, [])
 
 
 def _is_finer(values: Floats, seconds: Floats) -> bool:

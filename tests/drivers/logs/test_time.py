@@ -131,3 +131,11 @@ def test_gaps_are_kept_and_stated(read):
 def test_a_spreadsheets_day_numbers_are_joined_to_the_clock(read):
     log = read("Date,Time,h\n45376,09:00:00,1\n45376,09:01:00,2\n45378,09:02:00,3\n")
     assert list(log.columns) == ["h"] and list(log.time) == [0, 60, 2 * 86400 + 120]
+
+
+@pytest.mark.parametrize(("order", "days"), [("dmy", [0, 31, 60]), ("mdy", [0, 1, 2])])
+def test_the_date_order_settles_a_serial_monitors_stamps(read, order, days):
+    capture = "".join(f"01/0{i}/2024 12:00:00 -> h1: {i}.5\n" for i in (1, 2, 3))
+    with pytest.raises(InputError, match="--date-order"):
+        read(capture)
+    assert_allclose(read(capture, date_order=order).time, 86400 * np.array(days))
