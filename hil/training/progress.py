@@ -3,7 +3,6 @@
 import random
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
@@ -14,16 +13,8 @@ EXTRA_WEIGHT = 4.0
 _MISS = {"correct": 0.0, "inseparable": 0.5}
 _CANDIDATES = 100
 
-
-@dataclass(frozen=True)
-class MarkedShift:
-    trainee: str
-    site: str
-    truth: str
-    """What had failed by the time of the report."""
-    answer: str | None
-    outcome: str
-    score: int
+MarkedShift = Mapping[str, Any]
+"""One of the store's results, with its `site`, and as `truth` what had failed by its report."""
 
 
 def marked_shifts(
@@ -31,18 +22,15 @@ def marked_shifts(
 ) -> list[MarkedShift]:
     """Oldest first, from the store's results. A name is one person, whatever its capitals."""
     names: dict[str, str] = {}
-    return [
-        MarkedShift(
-            names.setdefault(row["trainee"].casefold(), row["trainee"]),
-            exercise.site.title
-            if (exercise := exercises.get(row["exercise"]))
-            else row["exercise"],
-            NOTHING if row["outcome"] == "false alarm" else answer_for(row["fault"]),
-            *(row["answer"], row["outcome"], row["score"]),
-        )
-        for row in sorted(results, key=lambda row: row["attempt"])
-        if row["state"] == "marked"
-    ]
+    shifts: list[MarkedShift] = []
+    for row in sorted(results, key=lambda row: row["attempt"]):
+        if row["state"] == "marked":
+            name = names.setdefault(row["trainee"].casefold(), row["trainee"])
+            exercise = exercises.get(row["exercise"])
+            site = exercise.site.title if exercise else row["exercise"]
+            truth = NOTHING if row["outcome"] == "false alarm" else answer_for(row["fault"])
+            shifts.append({**row, "trainee": name, "site": site, "truth": truth})
+    return shifts
 
 
 def draw_practice(
@@ -58,17 +46,14 @@ def draw_practice(
 
 def progress(shifts: Sequence[MarkedShift], exercises: Iterable[Exercise]) -> list[dict[str, Any]]:
     """For each site, how often each truth got each answer: from the class, and from each person."""
-    sites = {exercise.site.title: exercise.site for exercise in exercises}
-    grouped: defaultdict[str, defaultdict[str, list[MarkedShift]]]
-    grouped = defaultdict(lambda: defaultdict(list))
+    failures = {exercise.site.title: exercise.site.failures for exercise in exercises}
+    grouped: dict[str, dict[str, list[MarkedShift]]] = defaultdict(lambda: defaultdict(list))
     for shift in shifts:
-        grouped[shift.site][shift.trainee].append(shift)
+        grouped[shift["site"]][shift["trainee"]].append(shift)
     return [
         {
             "site": title,
-            "labels": {n: f.label for n, f in sites[title].failures.items()}
-            if title in sites
-            else {},
+            "labels": {name: failure.label for name, failure in failures.get(title, {}).items()},
             "class": _summary([shift for own in people.values() for shift in own]),
             "people": [
                 {"name": n, **_summary(people[n])} for n in sorted(people, key=str.casefold)
@@ -85,17 +70,17 @@ def _recent_misses(history: Iterable[MarkedShift]) -> defaultdict[tuple[str, str
     """
     missed: defaultdict[tuple[str, str], float] = defaultdict(float)
     for shift in history:
-        for name in {shift.truth} | ({shift.answer or NOTHING} - {NOTHING}):
-            key = shift.site, name
-            missed[key] = (missed[key] + _MISS.get(shift.outcome, 1.0)) / 2
+        for name in {shift["truth"]} | ({shift["answer"] or NOTHING} - {NOTHING}):
+            key = shift["site"], name
+            missed[key] = (missed[key] + _MISS.get(shift["outcome"], 1.0)) / 2
     return missed
 
 
 def _summary(shifts: Sequence[MarkedShift]) -> dict[str, Any]:
-    counts = Counter((shift.truth, shift.answer) for shift in shifts)
+    counts = Counter((shift["truth"], shift["answer"]) for shift in shifts)
     return {
         "shifts": len(shifts),
-        "correct": sum(shift.outcome == "correct" for shift in shifts),
-        "score": round(fmean(shift.score for shift in shifts)),
+        "correct": sum(shift["outcome"] == "correct" for shift in shifts),
+        "score": round(fmean(shift["score"] for shift in shifts)),
         "answers": [{"truth": t, "answer": a, "count": n} for (t, a), n in counts.most_common()],
     }

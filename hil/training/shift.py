@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, Self
 
 from pydantic import Field
 
-from drivers.errors import InputError, WriteRefused, unknown
+from drivers.errors import InputError, WriteRefused
+from hil.bench.config.problems import require_one_of
 from hil.bench.config.section import Section
 from hil.engine.engine import Engine
 from hil.training.exercises.recordings import recorded_engine
@@ -21,11 +22,13 @@ from hil.training.panel.panel import Panel, true_value
 
 MAX_ACTIONS = 10_000
 
+Method = Literal["write", "set_manual", "check", "use_tool", "report"]
+
 
 class Action(Section):
     scans: int
     """How many scans had been made when it was taken."""
-    method: Literal["write", "set_manual", "check", "use_tool", "report"]
+    method: Method
     arguments: list[Any]
 
 
@@ -62,29 +65,42 @@ class Shift:
         engine = (recorded_engine if draw.excerpt else _simulated_engine)(self.site, draw)
         self.bench = engine.bench
         self.panel = Panel(engine, self.site.limits, self.site.diagram)
-        self.loops = InstrumentLoops(self.site.circuits(engine.tags.operator), engine)
+        self.loops = InstrumentLoops(self.site.sheets, engine)
         self.faults = {**engine.tags.faults, **self.loops.faults}
         """Every fault that could be drawn."""
         if (fault := draw.fault) and not draw.excerpt:
             (self.loops if fault.name in self.loops.faults else engine.plc).schedule(fault)
         self.checks: list[Errand] = []
         self.findings: list[Finding] = []
+        self.trips: list[dict[str, Any]] = []
         self.reported: Report | None = None
         self.onset: float | None = None
         self.repaired_at: float | None = None
         self.seconds_outside = 0.0
         self._actions: list[Action] = []
-        self._errand: Errand | None = None
         self._lock = threading.RLock()
         self.step()
 
     @classmethod
-    def resumed(cls, record: ShiftRecord) -> Self:
+    def replay(cls, record: ShiftRecord, without: Collection[Method] = ()) -> Iterator[Self]:
+        """Runs a shift again to its end, `without` some actions, and yields it after each scan."""
+        after: defaultdict[int, list[Action]] = defaultdict(list)
+        for action in record.actions:
+            if action.method not in without:
+                after[action.scans].append(action)
         shift = cls(record.exercise, record.draw)
-        for _ in shift.replay(record.actions):
-            if shift.scans >= record.scans:
-                break
-        return shift
+        while True:
+            for action in after[shift.scans]:
+                getattr(shift, action.method)(*action.arguments)
+            yield shift
+            if shift.over:
+                return
+            shift.step()
+
+    @classmethod
+    def resumed(cls, record: ShiftRecord) -> Self:
+        scans = cls.replay(record)
+        return next(shift for shift in scans if shift.over or shift.scans >= record.scans)
 
     @property
     def scans(self) -> int:
@@ -101,6 +117,8 @@ class Shift:
     @property
     def faults_on(self) -> dict[str, float]:
         """A loop's fault goes by its own name here, not by those that it acts through."""
+        if self.draw.excerpt and (fault := self.draw.fault):
+            return {fault.name: 1.0} if self.time >= fault.onsets[0] else {}
         plc = self.panel.plc
         scheduled = {n: size for n, size in plc.last.faults.sizes.items() if n not in plc.imposed}
         return scheduled | {**self.loops.sizes}
@@ -115,33 +133,22 @@ class Shift:
     def step(self) -> None:
         with self._lock:
             self.loops.before_scan()
+            held = self.panel.tripped
             scan = self.panel.engine.step()
+            self.trips += [{"time": self.time, "name": n} for n in scan.tripped if n not in held]
             if self.onset is None and self.faults_on:
                 self.onset = self.time
             if reading := self.loops.after_scan():
-                self._found(Finding("", reading.label, reading.time, reading.text))
+                self.findings.append(Finding("", reading.label, reading.time, reading.text))
             elif (errand := self._errand) and errand.name and self.time >= errand.ends:
                 check = self.site.checks[errand.name]
-                self._found(carry_out(errand.name, check, self.panel, self.faults_on))
+                self.findings.append(carry_out(errand.name, check, self.panel, self.faults_on))
             if self.site.recorded:  # nothing that the trainee does can keep it within limits
                 return
             for name, (low, high) in self.site.limits.items():
                 if name not in scan.outputs and not low <= true_value(scan, name) <= high:
                     self.seconds_outside += self.bench.period
                     break
-
-    def replay(self, actions: list[Action]) -> Iterator[None]:
-        """Takes `actions` again, up to the end of the shift. It yields once for each scan."""
-        after: defaultdict[int, list[Action]] = defaultdict(list)
-        for action in actions:
-            after[action.scans].append(action)
-        while True:
-            for action in after[self.scans]:
-                getattr(self, action.method)(*action.arguments)
-            yield
-            if self.over:
-                return
-            self.step()
 
     def write(self, values: Mapping[str, float]) -> None:
         with self._lock:
@@ -161,8 +168,7 @@ class Shift:
     def check(self, name: str) -> None:
         """Sets out on a field check, whose finding comes when its time is up."""
         with self._lock:
-            if name not in self.site.checks:
-                raise InputError(unknown("check", name, self.site.checks))
+            require_one_of("check", name, self.site.checks)
             self._require_free_hands()
             check = self.site.checks[name]
             self._set_out(name, check.label, check.seconds, check.cost)
@@ -180,9 +186,8 @@ class Shift:
         """Each is the name of one of the site's failures, or "none". The right repair works."""
         with self._lock:
             choices = [*self.site.failures, NOTHING]
-            for kind, name in (("answer", answer), ("repair", repair)):
-                if name not in choices:
-                    raise InputError(unknown(kind, name, choices))
+            require_one_of("answer", answer, choices)
+            require_one_of("repair", repair, choices)
             if self.reported:
                 raise InputError("Your report is already in, and cannot be changed.")
             self.reported = Report(self.time, answer, repair)
@@ -226,23 +231,23 @@ class Shift:
         failures = self.site.failures
         return repair != NOTHING and failures[repair].repair == failures[self.draw.answer].repair
 
+    @property
+    def _errand(self) -> Errand | None:
+        """The one that has brought no finding yet."""
+        return self.checks[-1] if len(self.checks) > len(self.findings) else None
+
     def _require_free_hands(self) -> None:
         if self._errand:
             raise InputError("You are still out on another check; wait for its result.")
 
     def _set_out(self, name: str, label: str, seconds: float, cost: float) -> None:
-        self._errand = Errand(name, label, seconds, cost, self.time + seconds)
-        self.checks.append(self._errand)
-
-    def _found(self, finding: Finding) -> None:
-        self.findings.append(finding)
-        self._errand = None
+        self.checks.append(Errand(name, label, seconds, cost, self.time + seconds))
 
     def _require_room(self) -> None:
         if len(self._actions) >= MAX_ACTIONS:
             raise WriteRefused(f"a shift takes at most {MAX_ACTIONS:,} changes")
 
-    def _note(self, method: Any, *arguments: Any) -> None:
+    def _note(self, method: Method, *arguments: Any) -> None:
         self._actions.append(Action(scans=self.scans, method=method, arguments=list(arguments)))
 
 

@@ -61,6 +61,7 @@ class Console(ExitStack):
             stack.callback(self.classroom.close)
             stack.callback(marker.close)
             self.shared = stack.enter_context(closing(SharedPlant(bench, speed, diagram)))
+            self.shared.panel.check_diagram()
             stack.enter_context(_repeating(self.classroom.advance, _NAP))
             stack.enter_context(_repeating(self.classroom.tidy, _TIDY_EVERY))
             app = build_app(self.classroom, self.shared, self.address, self.token)

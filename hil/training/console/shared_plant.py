@@ -9,21 +9,40 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import InputError, unknown
+from drivers.errors import InputError
 from hil.bench.config.bench import Bench
 from hil.bench.config.faults import FaultSettings
+from hil.bench.config.problems import require_one_of
 from hil.bench.errors import BenchError
 from hil.bench.process import is_steppable
 from hil.engine.clock import clock_for
 from hil.engine.engine import Engine
 from hil.training.console.live_diagnosis import LiveDiagnosis
-from hil.training.console.request_by_hand import RequestByHand
 from hil.training.panel.layout import finite
 from hil.training.panel.pace import Pace
 from hil.training.panel.panel import Panel
 
 _NAP = 0.005
 _LONGEST_SILENCE = 2.0
+
+
+class RequestByHand:
+    """Asks the instructor's page, not the terminal, for a fault that a rig has no valve for."""
+
+    def __init__(self) -> None:
+        self.request: str | None = None
+        self._done = threading.Event()
+
+    def __call__(self, request: str) -> bool:
+        self._done.clear()
+        self.request = request
+        return self._done.wait()
+
+    def confirm(self, request: str) -> None:
+        """A second click on an old request must not confirm the next one."""
+        if request == self.request:
+            self.request = None
+            self._done.set()
 
 
 class SharedPlant:
@@ -43,10 +62,6 @@ class SharedPlant:
         self._stopped = False
         self._scanned_at = time.monotonic()
         self._start()
-        with ExitStack() as stack:
-            stack.callback(self.close)
-            self.panel.check_diagram()
-            stack.pop_all()
 
     def run(self) -> None:
         """Scans until `stop`. Call it on the main thread, which is where signals unwind."""
@@ -79,8 +94,7 @@ class SharedPlant:
     def switch(self, name: str, size: float, ramp: float = 0.0) -> None:
         """A size of 0 switches the fault off."""
         panel = self.panel
-        if name not in panel.engine.tags.faults:
-            raise InputError(unknown("fault", name, panel.engine.tags.faults))
+        require_one_of("fault", name, panel.engine.tags.faults)
         if size:
             table = {"name": name, "size": size, "ramp": ramp, "at": panel.seen.time}
             panel.plc.schedule(FaultSettings.checked(name, **table))

@@ -1,7 +1,8 @@
 """Draws a plant that has no drawing: a block diagram of each loop, then the other signals."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from itertools import product
 from textwrap import shorten
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
@@ -28,41 +29,35 @@ def draw_loops(layout: Mapping[str, Any]) -> Element:
     in_loops = {signal["name"] for loop in loops for signal in loop}
     others = [signal for name, signal in signals.items() if name not in in_loops]
     others = others[: _MOST_SIGNALS - 4 * len(loops)]
-    sizes = [2] * len(loops) + [1] * len(others)
-    columns = min(range(2, 11), key=lambda count: _room(sizes, count))
-    places = list(_packed(sizes, columns))
-    width, height = columns * _CELL_WIDTH, _rows(sizes, columns) * _CELL_HEIGHT
+    grids = [(columns, _rows(len(loops), len(others), columns)) for columns in range(2, 11)]
+    columns, rows = min(grids, key=lambda grid: _room(*grid))
+    width, height = columns * _CELL_WIDTH, rows * _CELL_HEIGHT
     root = Element("svg", {"viewBox": f"0 0 {width} {height}", "text-anchor": "middle"})
-    cells = [
-        SubElement(root, "g", transform=f"translate({x * _CELL_WIDTH} {y * _CELL_HEIGHT})")
-        for x, y in places
-    ]
-    for cell, loop in zip(cells, loops, strict=False):
-        _loop(cell, *loop)
-    for cell, signal in zip(cells[len(loops) :], others, strict=True):
+    free = [(x, y) for y in range(rows) for x in range(columns)]
+
+    def next_cell(size: int) -> Element:
+        """Takes the first square, in reading order, that is free and fits on the page."""
+        x, y = next((x, y) for x, y in free if x + size <= columns)
+        for taken in product(range(x, x + size), range(y, y + size)):
+            free.remove(taken)
+        return SubElement(root, "g", transform=f"translate({x * _CELL_WIDTH} {y * _CELL_HEIGHT})")
+
+    for loop in loops:
+        _loop(next_cell(2), *loop)
+    for signal in others:
+        cell = next_cell(1)
         _text(cell, 95, 78, _caption(signal))
         _readout(cell, 95, 28, signal["name"], width=150)
     return root
 
 
-def _packed(sizes: list[int], columns: int) -> Iterator[tuple[int, int]]:
-    """The first free place for each square, in reading order."""
-    taken: set[tuple[int, int]] = set()
-    for size in sizes:
-        places = ((x, y) for y in range(2 * len(sizes)) for x in range(columns - size + 1))
-        x, y = next(place for place in places if place not in taken)
-        taken |= {(x + across, y + down) for across in range(size) for down in range(size)}
-        yield x, y
+def _rows(loops: int, others: int, columns: int) -> int:
+    return max(2 * math.ceil(loops / (columns // 2)), math.ceil((4 * loops + others) / columns), 1)
 
 
-def _rows(sizes: list[int], columns: int) -> int:
-    places = zip(_packed(sizes, columns), sizes, strict=True)
-    return max((y + size for (_, y), size in places), default=1)
-
-
-def _room(sizes: list[int], columns: int) -> float:
+def _room(columns: int, rows: int) -> float:
     """The width that it takes up. The less, the larger it is shown."""
-    return max(columns * _CELL_WIDTH, math.ceil(_ASPECT * _rows(sizes, columns) * _CELL_HEIGHT))
+    return max(columns * _CELL_WIDTH, math.ceil(_ASPECT * rows * _CELL_HEIGHT))
 
 
 def _loop(cell: Element, sensor: Signal, actuator: Signal) -> None:

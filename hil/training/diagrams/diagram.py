@@ -46,8 +46,12 @@ class Drawing:
             if mark.kind == "fault":
                 marks += [bound] * truth
             elif signal := signals.get(mark.name):
-                if mark.kind == "level" and None in (signal["low"], signal["high"]):
-                    _require_limits(signal)
+                unbounded = mark.kind == "level" and None in (signal["low"], signal["high"])
+                if unbounded and not signal["limits"]:
+                    raise InputError(
+                        f"the mark `level`: {signal['name']} has no range to fill a shape by; "
+                        "give it one in the bench, or give it limits in the site"
+                    )
                 marks.append(bound | {"signal": signal["name"]})
             elif mark.optional:
                 marks.append(bound | {"kind": "absent"})
@@ -119,11 +123,3 @@ def _signal_of_each_column(layout: Layout) -> dict[str, Any]:
         name: signals.get(name) or signals.get(name.removesuffix("_sp"), pump)
         for name in layout["columns"][1:]
     }
-
-
-def _require_limits(signal: Mapping[str, Any]) -> None:
-    if not signal["limits"]:
-        raise InputError(
-            f"the mark `level`: {signal['name']} has no range to fill a shape by; "
-            "give it one in the bench, or give it limits in the site"
-        )

@@ -1,34 +1,15 @@
-"""Checks that a site can be played from logs, and that an exercise's logs fit it."""
+"""Finds an exercise's logs, takes the times that it left to them, and checks that they fit."""
 
-import re
+import math
 from pathlib import Path
 
 from drivers.errors import InputError
 from hil.bench.config.problems import Problem, at, require_one_of
-from hil.results.scoring.episodes import LABELLED
-from hil.training.exercises.recordings import completed, source_of
-from hil.training.exercises.schema import NOTHING, Exercise, LabelledLog, Site, answer_for
+from hil.runtime.replay.loading import expanded
+from hil.training.exercises.recordings import source_of
+from hil.training.exercises.schema import NOTHING, Exercise, LabelledLog, Site
 
 _FEWEST_ROWS = 20
-
-
-def check_recorded_site(site: Site) -> None:
-    """Its failures are whatever really happened, so the bench need not know them."""
-    with at("bench"):
-        site.healthy_bench()
-    for name in site.failures:
-        if (
-            not re.fullmatch(r"[\w-]+", name)
-            or answer_for(name) != name
-            or name in (NOTHING, LABELLED)
-        ):
-            raise Problem(("failures", name), "this cannot be a failure's name; use another word")
-    for name, check in site.checks.items():
-        with at("checks", name):
-            if check.reads is not None:
-                raise InputError("a log holds no true values to read; use `finds`")
-            for fault in check.finds:
-                require_one_of("failure", fault, sorted(site.failures))
 
 
 def with_logs_read(exercise: Exercise, folder: Path) -> Exercise:
@@ -40,13 +21,33 @@ def with_logs_read(exercise: Exercise, folder: Path) -> Exercise:
             require_one_of("failure", written.truth, [*site.failures, NOTHING], "truth")
             if written.truth == NOTHING and written.start is not None:
                 raise Problem(("start",), "a healthy log has no onset; leave this out")
-            for recording in completed(written, site, folder):
+            for path in expanded([folder / written.log]):
+                recording = _with_times(written, str(path.absolute()), site)
                 recordings.append(recording)
                 _check_times(exercise, recording)
                 _check_signals(site, recording.log, recordings[0].log)
     if recordings and not exercise.fault_names:
         raise Problem(("recordings",), "all are healthy; add one with a fault")
     return exercise.model_copy(update={"recordings": recordings})
+
+
+def _with_times(recording: LabelledLog, log: str, site: Site) -> LabelledLog:
+    """For the file `log`, with any `start` or `end` that `recording` left to it."""
+    source = source_of(site, log)
+    time, labels = source.log.time, source.labels
+    first = int(labels.argmax()) if labels is not None and labels.any() else None
+    start, last = recording.start, len(time) - 1
+    if recording.truth == NOTHING:
+        last = last if first is None else max(first - 1, 0)
+    elif start is None and first is not None:
+        start = float(time[first])
+    elif start is None and (column := site.healthy_bench().log.label):
+        raise InputError(
+            f"{log}: no row is labelled as faulty in '{column}'; "
+            f"give the `start` of {recording.truth}, or check the file"
+        )
+    end = min(recording.end or math.inf, float(time[last]))
+    return recording.model_copy(update={"log": log, "start": start or 0.0, "end": end})
 
 
 def _check_times(exercise: Exercise, recording: LabelledLog) -> None:

@@ -1,7 +1,7 @@
 """A stretch of a labelled log, played to a trainee in place of a simulation."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -10,21 +10,11 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.logs import Log
-from hil.bench.config.faults import FaultSettings
 from hil.engine.clock import ScanClock
 from hil.engine.engine import Engine
-from hil.runtime.replay.loading import expanded
 from hil.runtime.replay.log_process import LogProcess, replay_tags
 from hil.runtime.replay.source import Source
-from hil.training.exercises.schema import (
-    MAX_SCANS,
-    NOTHING,
-    Draw,
-    Exercise,
-    LabelledLog,
-    Site,
-    healthy_bench,
-)
+from hil.training.exercises.schema import MAX_SCANS, NOTHING, Draw, Exercise, Site, healthy_bench
 
 
 def recorded_engine(site: Site, draw: Draw) -> Engine:
@@ -36,14 +26,7 @@ def recorded_engine(site: Site, draw: Draw) -> Engine:
     )
     tags, _ = replay_tags(bench, source, ())
     tags = replace(tags, operator={n: replace(t, writable=False) for n, t in tags.operator.items()})
-    process = _NamedFaultLog(source, draw.fault)
-    return Engine(bench, _RowClock(source.log), process=process, tags=tags)
-
-
-def completed(recording: LabelledLog, site: Site, folder: Path) -> list[LabelledLog]:
-    """One for each file that it names, with any `start` or `end` that it left to the log."""
-    paths = [str(path.absolute()) for path in expanded([folder / recording.log])]
-    return [_with_times(recording.model_copy(update={"log": path}), site) for path in paths]
+    return Engine(bench, _RowClock(source.log), process=LogProcess(source), tags=tags)
 
 
 def healthy_logs(exercise: Exercise, draw: Draw) -> list[Log]:
@@ -70,24 +53,6 @@ def _load(log: str, bench_name: str, settings: tuple[str, ...]) -> Source:
     return Source.load(Path(log), bench, bench.log)
 
 
-def _with_times(recording: LabelledLog, site: Site) -> LabelledLog:
-    source = source_of(site, recording.log)
-    time, labels = source.log.time, source.labels
-    first = int(labels.argmax()) if labels is not None and labels.any() else None
-    start, last = recording.start, len(time) - 1
-    if recording.truth == NOTHING:
-        last = last if first is None else max(first - 1, 0)
-    elif start is None and first is not None:
-        start = float(time[first])
-    elif start is None and (column := site.healthy_bench().log.label):
-        raise InputError(
-            f"{recording.log}: no row is labelled as faulty in '{column}'; "
-            f"give the `start` of {recording.truth}, or check the file"
-        )
-    end = min(recording.end or math.inf, float(time[last]))
-    return recording.model_copy(update={"start": start or 0.0, "end": end})
-
-
 def _excerpt(source: Source, skip: float, duration: float) -> Source:
     """From `skip` to the first row past `duration`, thinned if it has more rows than a shift."""
     time = np.round(source.log.time - skip, 6)
@@ -98,16 +63,6 @@ def _excerpt(source: Source, skip: float, duration: float) -> Source:
     columns = {name: values[rows] for name, values in source.log.columns.items()}
     log = replace(source.log, time=time[rows], columns=columns, texts={})
     return replace(source, log=log, link_ok=source.link_ok[rows], labels=None)
-
-
-class _NamedFaultLog(LogProcess):
-    def __init__(self, source: Source, fault: FaultSettings | None) -> None:
-        super().__init__(source)
-        self._fault = fault
-
-    def known_faults(self) -> Mapping[str, float]:
-        fault = self._fault
-        return {fault.name: 1.0} if fault and self.read().time >= fault.onsets[0] else {}
 
 
 class _RowClock(ScanClock):

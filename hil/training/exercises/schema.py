@@ -4,21 +4,18 @@ A trainee sees only what the site holds, which is the same whichever exercise is
 """
 
 import random
-from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from drivers import Tag
 from hil.bench.config.bench import Bench
 from hil.bench.config.faults import FaultSettings
 from hil.bench.config.section import NonNegative, Pair, Positive, Section, Share
 from hil.bench.loading.benches import load_bench
 from hil.results.scoring.episodes import Episode
-from hil.training.loops.circuits import Circuit
 from hil.training.loops.faults import kinds_for
-from hil.training.loops.sheets import MeasurementSheet, OutputSheet
+from hil.training.loops.sheets import MeasurementSheet, OutputSheet, Sheets
 from plants.faults import FaultId
 
 FORMAT = 1
@@ -108,11 +105,8 @@ class Site(Section):
         return self
 
     @property
-    def sheets(self) -> dict[str, MeasurementSheet | OutputSheet]:
+    def sheets(self) -> Sheets:
         return {**self.measurements, **self.outputs}
-
-    def circuits(self, tags: Mapping[str, Tag]) -> dict[str, Circuit]:
-        return {name: sheet.circuit(tags[name]) for name, sheet in self.sheets.items()}
 
     def healthy_bench(self) -> Bench:
         return healthy_bench(self.bench, tuple(self.set))

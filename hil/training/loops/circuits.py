@@ -250,6 +250,13 @@ class LoopState:
         received = self.circuit.received(self.value)
         return None if is_failure(received) else self.circuit.result(received)
 
+    @cached_property
+    def if_sound(self) -> list["LoopState"]:
+        """A sound loop under the same screen; with no value there, at each end of its range."""
+        sound = self.circuit.with_fault()
+        ends = [sound.low + sound.span * share_for(current) for current in SATURATION]
+        return [LoopState(sound, value) for value in (ends if self.shown is None else [self.shown])]
+
 
 def current_for(share: float) -> float:
     return 4 + 16 * share

@@ -1,11 +1,7 @@
 """What can fail in a loop. A fault is named after its kind and its loop's tag: `corroded_h1`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
-
-from hil.bench.fault_catalogue import FaultType
-from hil.training.loops.circuits import Circuit
-from plants.faults import FaultId
 
 TRANSMITTER, IMPULSE_LINE, VALVE, DRIVE = "transmitter", "impulse line", "valve", "drive"
 _ANY_LOOP = (TRANSMITTER, VALVE, DRIVE)
@@ -122,20 +118,3 @@ KINDS = {
 
 def kinds_for(parts: Collection[str]) -> dict[str, LoopFaultKind]:
     return {name: kind for name, kind in KINDS.items() if {*kind.parts} & {*parts}}
-
-
-def loop_faults(circuits: Mapping[str, Circuit]) -> dict[str, FaultType]:
-    """In the form of the bench's catalogue, so that one injector and one check serve both."""
-    faults = [
-        FaultType(
-            FaultId(name, tag),
-            "loop",
-            kind.unit,
-            -kind.most if kind.either_sign else kind.least,
-            kind.most,
-            kind.what,
-        )
-        for tag, circuit in circuits.items()
-        for name, kind in kinds_for(circuit.parts).items()
-    ]
-    return {fault.name: fault for fault in faults}

@@ -7,19 +7,11 @@ that would put the screen near where it is. The fault "" is a sound loop.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
-from hil.training.loops.circuits import (
-    SATURATION,
-    Circuit,
-    LoopState,
-    OutputCircuit,
-    is_failure,
-    share_for,
-)
+from hil.training.loops.circuits import Circuit, LoopState, OutputCircuit, is_failure
 from hil.training.loops.faults import KINDS, kinds_for
 from hil.training.loops.tools import Tool, share
 
@@ -35,9 +27,8 @@ def ruled_out(state: LoopState, tool: Tool | None = None) -> set[str]:
     """With no tool, those that the screen rules out by itself."""
     sound = state.circuit.with_fault()
     zone = None if state.shown is None else round(share(sound, state.shown) / _ZONE)
-    possible = _possible(sound, zone, tool)
     seen = {*enumerate(_verdicts(state, tool))} if tool else set()
-    fitting = {fault for (fault, _), given in possible.items() if seen <= given}
+    fitting = {fault for fault, given in _possible(sound, zone, tool) if seen <= given}
     return {"", *kinds_for(sound.parts)} - fitting
 
 
@@ -45,7 +36,7 @@ def expected(state: LoopState, tool: Tool) -> str:
     """What a sound loop would have read under the same screen, if that is something else."""
     if state.shown is None or not any(_verdicts(state, tool)):
         return ""
-    return tool.words(LoopState(state.circuit.with_fault(), state.shown))
+    return tool.words(state.if_sound[0])
 
 
 def likest_size(fault: str, circuit: Circuit, values: Sequence[float]) -> float:
@@ -63,100 +54,78 @@ def likest_size(fault: str, circuit: Circuit, values: Sequence[float]) -> float:
     return min((float(size) for size in near), key=misfit)
 
 
+def _departures(state: LoopState, tool: Tool) -> Iterator[float]:
+    """How far each indication lies from a sound loop's, in tolerances."""
+    usual = zip(*map(tool.read, state.if_sound), strict=True)
+    for (value, tolerance), normal in zip(tool.read(state), usual, strict=False):
+        yield (value - min(max(value, min(normal).value), max(normal).value)) / tolerance
+
+
 def _verdicts(state: LoopState, tool: Tool) -> list[int]:
-    return [(gap > 1) - (gap < -1) for gap in _Case(state).departures(tool)]
-
-
-class _Case:
-    def __init__(self, state: LoopState) -> None:
-        self.state = state
-
-    @cached_property
-    def _sound(self) -> list[LoopState]:
-        """With no value on the screen, a sound loop might be anywhere in its range."""
-        sound, shown = self.state.circuit.with_fault(), self.state.shown
-        ends = [sound.low + sound.span * share_for(current) for current in SATURATION]
-        return [LoopState(sound, value) for value in (ends if shown is None else [shown])]
-
-    def departures(self, tool: Tool) -> Iterator[float]:
-        """How far each indication lies from a sound loop's, in tolerances."""
-        usual = zip(*map(tool.read, self._sound), strict=True)
-        for (value, tolerance), normal in zip(tool.read(self.state), usual, strict=False):
-            yield (value - min(max(value, min(normal).value), max(normal).value)) / tolerance
-
-
-class _Variant(NamedTuple):
-    fault: str
-    positive: bool
+    return [(gap > 1) - (gap < -1) for gap in _departures(state, tool)]
 
 
 @lru_cache(maxsize=4096)
 def _possible(
     sound: Circuit, zone: int | None, tool: Tool | None
-) -> dict[_Variant, set[tuple[int, int]]]:
-    """For each fault that fits the screen: its indications' numbers with their verdicts."""
-    possible = {}
-    for variant, cases in _cases_in(sound, zone).items():
+) -> list[tuple[str, set[tuple[int, int]]]]:
+    """Each fault that fits the screen, with its indications' numbers and their verdicts."""
+    possible = []
+    for cases in _cases_in(sound, zone):
         gaps = defaultdict(list)
         for case in cases:
-            for number, gap in enumerate(case.departures(tool) if tool else ()):
+            for number, gap in enumerate(_departures(case, tool) if tool else ()):
                 gaps[number].append(gap)
-        possible[variant] = {
-            (number, verdict)
-            for number, found in gaps.items()
-            for verdict in _verdicts_between(min(found), max(found))
-        }
+        given = {(n, verdict) for n, found in gaps.items() for verdict in _verdicts_among(found)}
+        possible.append((cases[0].circuit.fault, given))
     return possible
 
 
-def _verdicts_between(least: float, most: float) -> Iterator[int]:
-    if least - _MARGIN < -1:
+def _verdicts_among(gaps: list[float]) -> Iterator[int]:
+    least, most = min(gaps) - _MARGIN, max(gaps) + _MARGIN
+    if least < -1:
         yield LOW
-    if least - _MARGIN <= 1 and most + _MARGIN >= -1:
+    if least <= 1 and most >= -1:
         yield NORMAL
-    if most + _MARGIN > 1:
+    if most > 1:
         yield HIGH
 
 
 @lru_cache(maxsize=64)
-def _cases_in(sound: Circuit, zone: int | None) -> dict[_Variant, list[_Case]]:
+def _cases_in(sound: Circuit, zone: int | None) -> list[list[LoopState]]:
+    """The states with a screen near `zone`, in one list for each fault and sign of its size."""
+
     def is_near(shown: float | None) -> bool:
         if zone is None or shown is None:
             return zone is None and shown is None
         return abs(share(sound, shown) - zone * _ZONE) <= _ZONE / 2 + 2 * _STEP
 
     cases = defaultdict(list)
-    for variant, state in _every_state(sound):
+    for state in _every_state(sound):
         if is_near(state.shown):
-            cases[variant].append(_Case(state))
-    return {variant: _thinned(found) for variant, found in cases.items()}
+            cases[state.circuit.fault, state.circuit.size > 0].append(state)
+    return [_thinned(found) for found in cases.values()]
 
 
-def _thinned(cases: list[_Case]) -> list[_Case]:
+def _thinned(cases: list[LoopState]) -> list[LoopState]:
     """A saturated loop gives a run of cases with one screen, of which the ends say it all."""
-    keys = [(case.state.circuit.size, case.state.slip, case.state.shown) for case in cases]
+    keys = [(case.circuit.size, case.slip, case.shown) for case in cases]
     around = zip([None, *keys], keys, [*keys[1:], None], strict=False)
     return [case for case, near in zip(cases, around, strict=True) if len({*near}) > 1]
 
 
 @lru_cache(maxsize=16)
-def _every_state(sound: Circuit) -> list[tuple[_Variant, LoopState]]:
+def _every_state(sound: Circuit) -> list[LoopState]:
     shares = [step * _STEP for step in range(round(1 / _STEP) + 1)]
     if not isinstance(sound, OutputCircuit):  # a process may leave its transmitter's range
         shares = [-100, *(step * _STEP for step in range(-10, round(2 / _STEP))), 100]
-    circuits = [sound] + [
-        circuit
-        for name, kind in kinds_for(sound.parts).items()
-        for sign in kind.signs_of_size
-        for circuit in _between(
-            *(sound.with_fault(name, sign * s) for s in (kind.least, kind.most))
-        )
-    ]
+    circuits = [sound]
+    for name, kind in kinds_for(sound.parts).items():
+        for sign in kind.signs_of_size:
+            least, most = (sound.with_fault(name, sign * size) for size in (kind.least, kind.most))
+            circuits += _between(least, most)
     return [
-        (
-            _Variant(circuit.fault, circuit.size > 0),
-            LoopState(circuit, sound.low + at * sound.span, slip * sound.span),
-        )
+        LoopState(circuit, sound.low + at * sound.span, slip * sound.span)
         for circuit in circuits
         for slip in ((-0.3, 0.3) if circuit.fault in ("plugged", "sticky") else (0.0,))
         for at in shares

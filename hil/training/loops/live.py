@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from drivers.errors import InputError, unknown
 from hil.bench.config.faults import FaultSettings
+from hil.bench.config.problems import require_one_of
 from hil.engine.engine import Engine
 from hil.engine.faults.injector import Injector
 from hil.training.loops.circuits import Circuit, LoopState, MeasurementCircuit, is_failure
-from hil.training.loops.faults import loop_faults
+from hil.training.loops.sheets import MeasurementSheet, OutputSheet, Sheets, loop_faults
 from hil.training.loops.tools import Stroke, Tool, amount, share, tool_for, tools_for
 from plants.faults import FaultId
 
@@ -21,9 +21,10 @@ FAILURE_DELAY = 4.0
 class LiveLoop:
     """One tag's circuit, joined to the engine."""
 
-    def __init__(self, tag: str, circuit: Circuit, engine: Engine) -> None:
-        self.tag, self.circuit, self._plc = tag, circuit, engine.plc
-        self.state = LoopState(circuit, circuit.low)
+    def __init__(self, tag: str, sheet: MeasurementSheet | OutputSheet, engine: Engine) -> None:
+        self.tag, self._plc = tag, engine.plc
+        self.circuit: Circuit = sheet.circuit(engine.tags.operator[tag])
+        self.state = LoopState(self.circuit, self.circuit.low)
         self.outputs = _outputs_moved_by(tag, engine)
         self.held: float | None = None
         """The current at which a tool holds it."""
@@ -102,9 +103,9 @@ class ToolReading:
 class InstrumentLoops:
     """Call `before_scan` and `after_scan` around each step of the engine."""
 
-    def __init__(self, circuits: Mapping[str, Circuit], engine: Engine) -> None:
-        self.loops = {tag: LiveLoop(tag, circuit, engine) for tag, circuit in circuits.items()}
-        self.faults = loop_faults(circuits)
+    def __init__(self, sheets: Sheets, engine: Engine) -> None:
+        self.loops = {tag: LiveLoop(tag, sheet, engine) for tag, sheet in sheets.items()}
+        self.faults = loop_faults(sheets)
         self.sizes: Mapping[str, float] = {}
         """The loop faults that are on."""
         self.readings: list[ToolReading] = []
@@ -123,8 +124,7 @@ class InstrumentLoops:
 
     def begin(self, tag: str, name: str, at: list[str], current: float | None) -> ToolReading:
         """Gives the reading to come, whose state is not yet the one that it will show."""
-        if tag not in self.loops:
-            raise InputError(unknown("loop", tag, self.loops))
+        require_one_of("loop", tag, self.loops)
         loop, now = self.loops[tag], self._now
         tool = tool_for(loop.circuit, name, at, current)
         self._job = ToolReading(tag, tool, loop.state, now, now + tool.seconds)
@@ -160,11 +160,9 @@ class InstrumentLoops:
 
     def glance(self, tag: str, tool: Tool) -> ToolReading:
         """What the tool would read now, if it took no time and disturbed nothing."""
-        scan = self._engine.plc.last
+        scan, now = self._engine.plc.last, self._now
         overridden = bool(scan.tripped) and tag in scan.outputs
-        return ToolReading(
-            tag, tool, self.loops[tag].state, self._now, self._now, False, overridden
-        )
+        return ToolReading(tag, tool, self.loops[tag].state, now, now, overridden=overridden)
 
     def sheets(self) -> list[dict[str, Any]]:
         """What the trainee is told of each loop, which is the same whatever has failed."""

@@ -1,14 +1,17 @@
 """A site's `[measurements.TAG]` and `[outputs.TAG]`: what each loop sheet says."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from drivers import Tag
 from hil.bench.config.section import NonNegative, Pair, Positive, Section
+from hil.bench.fault_catalogue import FaultType
 from hil.training.loops.circuits import FAILURE, MeasurementCircuit, OutputCircuit
-from hil.training.loops.faults import IMPULSE_LINE, TRANSMITTER, VALVE
+from hil.training.loops.faults import IMPULSE_LINE, TRANSMITTER, VALVE, kinds_for
+from plants.faults import FaultId
 
 AIR_SUPPLY = 1.4
 
@@ -74,3 +77,18 @@ class OutputSheet(LoopSheet):
         return OutputCircuit(
             parts=self.parts, low=tag.low, high=tag.high, air=air, **self._wiring(tag)
         )
+
+
+Sheets = Mapping[str, MeasurementSheet | OutputSheet]
+"""By tag."""
+
+
+def loop_faults(sheets: Sheets) -> dict[str, FaultType]:
+    """In the form of the bench's catalogue, so that one injector and one check serve both."""
+    faults = {}
+    for tag, sheet in sheets.items():
+        for name, kind in kinds_for(sheet.parts).items():
+            low = -kind.most if kind.either_sign else kind.least
+            fault = FaultType(FaultId(name, tag), "loop", kind.unit, low, kind.most, kind.what)
+            faults[fault.name] = fault
+    return faults

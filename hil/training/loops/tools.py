@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
-from drivers.errors import InputError, unknown
+from drivers.errors import InputError
+from hil.bench.config.problems import require_one_of
 from hil.training.loops.circuits import (
     CABINET,
     FAILURE,
@@ -59,6 +60,8 @@ class Tool(ABC):
     """The usual settings, if it takes a current."""
     effect: ClassVar[str] = ""
     """What it does to the loop, if anything."""
+    wording: ClassVar[str]
+    """A format for the values of its indications, unless it has `words` of its own."""
 
     @classmethod
     def checked(cls, at: Sequence[str], current: float | None) -> Self:
@@ -94,9 +97,9 @@ class Tool(ABC):
     @abstractmethod
     def read(self, state: LoopState) -> Indications: ...
 
-    @abstractmethod
     def words(self, state: LoopState) -> str:
         """The reading, as the trainee is told it."""
+        return self.wording.format(*(value for value, _ in self.read(state)))
 
     def holds(self, state: LoopState, progress: float) -> float | None:
         """The current that the loop is held at, `progress` of the way through the job."""
@@ -105,24 +108,20 @@ class Tool(ABC):
 
 class Voltmeter(Tool):
     label, connects = "Volts", "terminals"
+    wording = "{:z.2f} V"
 
     def read(self, state: LoopState) -> Indications:
         red, black = (state.solution.volts[terminal] for terminal in self.at)
         return (Indication(red - black, _VOLTS),)
 
-    def words(self, state: LoopState) -> str:
-        return f"{self.read(state)[0].value:z.2f} V"
-
 
 class Clamp(Tool):
     label, connects = "Clamp", "place"
+    wording = "{:z.2f} mA"
 
     def read(self, state: LoopState) -> Indications:
         current = state.solution.milliamps[self.at[0]]
         return Indication(current, _MILLIAMPS), _whether(current > _MILLIAMPS)
-
-    def words(self, state: LoopState) -> str:
-        return f"{self.read(state)[0].value:z.2f} mA"
 
 
 class SeriesAmmeter(Clamp):
@@ -160,7 +159,8 @@ class Communicator(Tool):
     label, parts, seconds = "Configuration", (TRANSMITTER,), 15
 
     def read(self, state: LoopState) -> Indications:
-        circuit = _measurement(state)
+        circuit = state.circuit
+        assert isinstance(circuit, MeasurementCircuit), "`parts` keeps it off an output"
         if circuit.most() < FAILURE[0]:
             return (_whether(False),)
         upper, primary = circuit.low + circuit.transmitter_span, circuit.primary(state.value)
@@ -207,32 +207,25 @@ class LocalGauge(Tool):
 
 class AirGauges(Tool):
     label, parts = "Air gauges", (VALVE,)
+    wording = "Supply {:.2f} bar; to the valve {:.2f} bar"
 
     def read(self, state: LoopState) -> Indications:
         circuit = _output(state)
         signal = circuit.pressure(circuit.received(state.value))
         return Indication(circuit.air_supply, _BAR), Indication(signal, _BAR)
 
-    def words(self, state: LoopState) -> str:
-        supply, signal = self.read(state)
-        return f"Supply {supply.value:.2f} bar; to the valve {signal.value:.2f} bar"
-
 
 class TravelIndicator(Tool):
     label, parts = "Stem position", (VALVE,)
+    wording = "{:z.1%} open"
 
     def read(self, state: LoopState) -> Indications:
         return (_travel(state, state.circuit.received(state.value)),)
 
-    def words(self, state: LoopState) -> str:
-        return f"{self.read(state)[0].value:z.1%} open"
-
 
 class DriveDisplay(TravelIndicator):
     label, parts = "Drive's display", (DRIVE,)
-
-    def words(self, state: LoopState) -> str:
-        return f"{self.read(state)[0].value:z.1%} of full speed"
+    wording = "{:z.1%} of full speed"
 
 
 class Stroke(Tool):
@@ -288,9 +281,8 @@ def tools_for(circuit: Circuit) -> dict[str, type[Tool]]:
 
 
 def tool_for(circuit: Circuit, name: str, at: Sequence[str], current: float | None) -> Tool:
-    if name not in (tools := tools_for(circuit)):
-        raise InputError(unknown("tool", name, tools))
-    return tools[name].checked(at, current)
+    require_one_of("tool", name, tools_for(circuit))
+    return TOOLS[name].checked(at, current)
 
 
 def share(circuit: Circuit, value: float) -> float:
@@ -314,11 +306,6 @@ def _value(circuit: Circuit, value: float) -> Indication:
 def _travel(state: LoopState, received: float) -> Indication:
     travel = _output(state).travel(received) + state.slip / state.circuit.span
     return Indication(min(max(travel, 0.0), 1.0), _OF_SPAN)
-
-
-def _measurement(state: LoopState) -> MeasurementCircuit:
-    assert isinstance(state.circuit, MeasurementCircuit), "`parts` keeps it off an output"
-    return state.circuit
 
 
 def _output(state: LoopState) -> OutputCircuit:

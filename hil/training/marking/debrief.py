@@ -1,19 +1,18 @@
 """Replays a finished shift with the truth in view, marks it, and lets the diagnoser try it too."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from drivers import InputError, Sample
+from drivers import InputError
 from hil.bench.errors import BenchError
 from hil.nodes.node import Diagnosis
 from hil.nodes.runner import NodeRunner
 from hil.results.scoring.episodes import Decision, score_episode
 from hil.training.exercises.recordings import healthy_logs
 from hil.training.exercises.schema import NOTHING, Site
-from hil.training.marking.evidence import Evidence, RecordedEvidence
+from hil.training.marking.evidence import Evidence
 from hil.training.marking.grading import episode_of, mark
 from hil.training.marking.paths import compare_paths
 from hil.training.shift import Shift, ShiftRecord
@@ -25,18 +24,13 @@ _MOST_MOVES = 200
 
 def debrief(record: ShiftRecord) -> dict[str, Any]:
     """Plain data, fit for JSON. The plant runs on to the end of the shift as it was left."""
-    shift = Shift(record.exercise, record.draw)
-    samples, trips = _run_again(shift, record)
+    shift = next(shift for shift in Shift.replay(record) if shift.over)
     exercise, site, report, panel = shift.exercise, shift.site, shift.reported, shift.panel
     # Whoever says that nothing has failed vouches for the whole shift.
     until = report.time if report and report.answer != NOTHING else shift.time
-    evidence = RecordedEvidence() if site.recorded else Evidence(record, until)
+    # A log cannot be run again with another fault, so its label is taken at its word.
+    evidence = None if site.recorded else Evidence(record, until)
     marked = mark(shift, evidence)
-    if any(action.method == "use_tool" for action in record.actions):
-        # A diagnoser would rightly take a calibrator for a fault.
-        without = [action for action in record.actions if action.method != "use_tool"]
-        untouched = Shift(record.exercise, record.draw)
-        samples = [untouched.panel.seen for _ in untouched.replay(without)]
     stride = math.ceil(len(panel.rows) / _MOST_ROWS)
     repair = site.failures.get(report.repair) if report else None
     truth = {"columns": panel.true_columns, "rows": list(panel.true_rows)[::stride]}
@@ -60,25 +54,14 @@ def debrief(record: ShiftRecord) -> dict[str, Any]:
         "findings": [asdict(finding) for finding in shift.findings],
         "paths": compare_paths(shift, record) if site.sheets else None,
         "moves": _moves(shift, record),
-        "trips": trips,
+        "trips": shift.trips,
         "seconds_outside": round(shift.seconds_outside, 3),
-        "diagnoser": _diagnoser(shift, samples),
+        "diagnoser": _diagnoser(shift, record),
         "layout": panel.layout(truth=True),
         "rows": list(panel.rows)[::stride],
         "truth": None if excerpt else truth,
         "excerpt": excerpt and {"log": Path(excerpt.log).name, "skip": excerpt.skip},
     }
-
-
-def _run_again(shift: Shift, record: ShiftRecord) -> tuple[list[Sample], list[dict[str, Any]]]:
-    """Gives every screen that the trainee saw, and each trip of an interlock."""
-    samples, trips, held = [], [], set[str]()
-    for _ in shift.replay(record.actions):
-        samples.append(shift.panel.seen)
-        tripped = shift.panel.tripped
-        trips += [{"time": shift.time, "name": name} for name in tripped if name not in held]
-        held = set(tripped)
-    return samples, trips
 
 
 def _moves(shift: Shift, record: ShiftRecord) -> list[dict[str, Any]]:
@@ -103,7 +86,7 @@ def _written(shift: Shift, tag: str, value: float) -> str:
     return f"Set {tag} to {value:g} {shift.panel.engine.tags.operator[tag].unit}".rstrip()
 
 
-def _fault(shift: Shift, evidence: Evidence | RecordedEvidence) -> dict[str, Any] | None:
+def _fault(shift: Shift, evidence: Evidence | None) -> dict[str, Any] | None:
     drawn, site = shift.draw.fault, shift.site
     if drawn is None:
         return None
@@ -121,20 +104,19 @@ def _fault(shift: Shift, evidence: Evidence | RecordedEvidence) -> dict[str, Any
             {
                 "label": site.label(other),
                 "difference": text,
-                "ruled_out": None if fits is None else not fits,
+                "ruled_out": not evidence.fits(other) if evidence else None,
             }
             for other, text in failure.unlike.items()
-            for fits in [evidence.fits(other)]
         ],
     }
 
 
-def _diagnoser(shift: Shift, samples: Sequence[Sample]) -> dict[str, Any] | None:
+def _diagnoser(shift: Shift, record: ShiftRecord) -> dict[str, Any] | None:
     """What the bench's diagnoser makes of the trainee's screen, with no field check to help it."""
     if DIAGNOSER not in shift.bench.nodes:
         return None
     try:
-        verdicts = _verdicts(shift, samples)
+        verdicts = _verdicts(shift, record)
     except (BenchError, InputError) as error:
         untrained = shift.site.recorded and not healthy_logs(shift.exercise, shift.draw)
         return None if untrained else {"error": str(error)}
@@ -159,24 +141,23 @@ def _diagnoser(shift: Shift, samples: Sequence[Sample]) -> dict[str, Any] | None
     }
 
 
-def _verdicts(shift: Shift, samples: Sequence[Sample]) -> list[Decision]:
+def _verdicts(shift: Shift, record: ShiftRecord) -> list[Decision]:
     bench, tags = shift.site.healthy_bench(), shift.panel.engine.tags.operator
     bench = bench.model_copy(update={"period": shift.bench.period})
-    training, simulated = (
-        healthy_logs(shift.exercise, shift.draw),
-        shift.panel.engine.process.simulated,
-    )
+    training = healthy_logs(shift.exercise, shift.draw)
+    simulated = shift.panel.engine.process.simulated
     runner = NodeRunner(
         bench, DIAGNOSER, tags, lambda values: None, training=training, simulated=simulated
     )
     verdicts = [Decision(0.0, False)]
     try:
-        for sample in samples:
-            answer, last = runner.step(sample), verdicts[-1]
+        # A diagnoser would rightly take a calibrator for a fault.
+        for untouched in Shift.replay(record, without=["use_tool"]):
+            answer, last = runner.step(untouched.panel.seen), verdicts[-1]
             if isinstance(answer, Diagnosis) and (
                 answer.alarm != last.alarm or {*answer.candidates} != {*last.candidates}
             ):
-                verdicts.append(Decision(sample.time, answer.alarm, list(answer.candidates)))
+                verdicts.append(Decision(untouched.time, answer.alarm, list(answer.candidates)))
     finally:
         runner.close()
     return verdicts

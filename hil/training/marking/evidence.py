@@ -9,7 +9,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.bench.config.faults import FaultSettings
 from hil.bench.errors import BenchError
-from hil.bench.fault_catalogue import FaultType
 from hil.results.scoring.episodes import LINK
 from hil.training.exercises.schema import Draw
 from hil.training.field_checks import Finding
@@ -66,17 +65,16 @@ class Evidence:
             if not self._differs(other):
                 return True
             got = self._departure(other)
-            size = _within(kind, size * float(wanted @ got) / (float(got @ got) or 1.0))
+            best = size * float(wanted @ got) / (float(got @ got) or 1.0)
+            size = min(max(best, kind.low), kind.high)
             if not size:
                 break
         return False
 
     def _rerun(self, fault: FaultSettings | None) -> Shift:
-        shift = Shift(self._record.exercise, Draw(seed=self._record.draw.seed, fault=fault))
-        for _ in shift.replay([a for a in self._record.actions if a.method != "report"]):
-            if shift.time >= self._until:
-                break
-        return shift
+        draw = Draw(seed=self._record.draw.seed, fault=fault)
+        scans = Shift.replay(self._record.model_copy(update={"draw": draw}), without=["report"])
+        return next(shift for shift in scans if shift.over or shift.time >= self._until)
 
     def _departure(self, shift: Shift) -> Array:
         """How the trends differ from a healthy plant's, as one vector."""
@@ -94,15 +92,6 @@ class Evidence:
         rough = [_averaged(np.abs(np.diff(t, axis=0)), 3 * GLANCE) + 0.1 for t in (one, two)]
         ratio = np.maximum(rough[0] / rough[1], rough[1] / rough[0])
         return bool((apart > VISIBLE_SHIFT).any() or (ratio > VISIBLE_ROUGHNESS).any())
-
-
-class RecordedEvidence:
-    """A log cannot be run again with another fault, so its label is taken at its word."""
-
-    shows_a_fault = True
-
-    def fits(self, answer: str) -> None:
-        """Nobody can say."""
 
 
 def _trends(shift: Shift) -> Array:
@@ -128,7 +117,3 @@ def _contradict(one: Finding, other: Finding) -> bool:
     if one.value is None or other.value is None:
         return one.text != other.text
     return abs(one.value - other.value) > max(2 * one.error, 1e-3 * abs(one.value))
-
-
-def _within(kind: FaultType, size: float) -> float:
-    return min(max(size, kind.low), kind.high)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from hil.results.scoring.episodes import Decision, Episode, score_episode
 from hil.training.exercises.schema import NOTHING
-from hil.training.marking.evidence import Evidence, RecordedEvidence
+from hil.training.marking.evidence import Evidence
 from hil.training.shift import Shift
 
 DIAGNOSIS, PROMPTNESS, REPAIR = 60, 20, 20
@@ -29,8 +29,8 @@ class Mark:
         return max(round(sum(self.points.values())), 0)
 
 
-def mark(shift: Shift, evidence: Evidence | RecordedEvidence) -> Mark:
-    """`shift` has been run to its end."""
+def mark(shift: Shift, evidence: Evidence | None) -> Mark:
+    """`shift` has been run to its end. With no `evidence`, no mistake is excused."""
     site, report = shift.site, shift.reported
     outcome, delay = _judge(shift, evidence)
     credit = {"correct": 1.0, "inseparable": PARTIAL_CREDIT}.get(outcome, 0.0)
@@ -59,7 +59,7 @@ def episode_of(shift: Shift, end: float) -> Episode | None:
     return Episode((shift.draw.fault.name,), shift.onset, end + shift.bench.period / 2)
 
 
-def _judge(shift: Shift, evidence: Evidence | RecordedEvidence) -> tuple[Outcome, float | None]:
+def _judge(shift: Shift, evidence: Evidence | None) -> tuple[Outcome, float | None]:
     report, episode = shift.reported, episode_of(shift, shift.time)
     if report is None:
         return "no report", None
@@ -68,9 +68,9 @@ def _judge(shift: Shift, evidence: Evidence | RecordedEvidence) -> tuple[Outcome
         return ("false alarm" if alarm else "correct"), None
     score = score_episode(episode, [Decision(report.time, alarm, [report.answer] * alarm)])
     if score.missed:
-        return ("missed" if evidence.shows_a_fault else "inseparable"), None
+        return ("inseparable" if evidence and not evidence.shows_a_fault else "missed"), None
     if score.correct:
         return "correct", score.detection_delay
     # While nothing shows, every answer fits; a guess made then earns nothing.
-    excused = evidence.shows_a_fault and evidence.fits(report.answer)
+    excused = evidence and evidence.shows_a_fault and evidence.fits(report.answer)
     return ("inseparable" if excused else "wrong"), score.detection_delay

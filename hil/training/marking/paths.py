@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import groupby
 from typing import Any
 
 from hil.training.exercises.schema import NOTHING, Site, answer_for
@@ -42,7 +41,7 @@ def compare_paths(shift: Shift, record: ShiftRecord) -> dict[str, Any]:
     site, truth = shift.site, shift.draw.answer
     reported = shift.reported.time if shift.reported else shift.time
     yours = steps_taken(shift, reported)
-    screen, moments = _moments(record, _showing_from(shift), reported)
+    screen, moments = _moments(shift, record, reported)
     doubts = _answers(site) - screen
     shortest: Sequence[PathStep] = ()
     if truth != NOTHING:
@@ -106,21 +105,21 @@ def _showing_from(shift: Shift) -> float:
 
 
 def _moments(
-    record: ShiftRecord, start: float, reported: float
+    finished: Shift, record: ShiftRecord, reported: float
 ) -> tuple[Answers, list[list[PathStep]]]:
     """What the screen ruled out by the report, and every reading to be had at some moments.
 
     The shift runs with the trainee's moves, but without their tools and their repair.
     """
-    shift = Shift(record.exercise, record.draw)
-    site, fault = shift.site, shift.loops.faults.get(record.draw.answer)
+    site, start = finished.site, _showing_from(finished)
+    fault = finished.loops.faults.get(record.draw.answer)
     end = min(max(reported, start + site.par), site.duration)
     spread = (end - (end - start) * number / _MOMENTS for number in range(_MOMENTS))
     due = sorted({*spread, reported if reported >= start else end}, reverse=True)
     # Once one loop reads wrong, the others have nothing to add.
-    tags = [fault.id.target] if fault else list(shift.loops.loops)
+    tags = [fault.id.target] if fault else list(site.sheets)
     screen, moments = frozenset[str](), []
-    for _ in shift.replay([a for a in record.actions if a.method in ("write", "set_manual")]):
+    for shift in Shift.replay(record, without=["check", "use_tool", "report"]):
         if shift.time <= reported < shift.time + shift.bench.period and shift.time >= start:
             for tag, loop in shift.loops.loops.items():
                 screen |= _as_answers(shift, tag, ruled_out(loop.state))
@@ -201,11 +200,11 @@ def _told(site: Site, path: Sequence[PathStep], doubts: Answers, truth: str) -> 
 def _named(site: Site, answers: Answers, among: Answers | None = None) -> list[dict[str, Any]]:
     """Those that are `among` others, by place. `every` says that `answers` has the whole place."""
     told = answers if among is None else answers & among
-    places = list(dict.fromkeys(failure.where for failure in site.failures.values()))
-    failures = sorted(site.failures.items(), key=lambda item: places.index(item[1].where))
+    places: dict[str, dict[str, str]] = {}
+    for name, failure in site.failures.items():
+        places.setdefault(failure.where, {})[name] = failure.what
     named = [{"where": site.label(NOTHING), "what": [], "every": False}] * (NOTHING in told)
-    for where, items in groupby(failures, key=lambda item: item[1].where):
-        there = dict(items)
-        if what := [failure.what for name, failure in there.items() if name in told]:
+    for where, there in places.items():
+        if what := [words for name, words in there.items() if name in told]:
             named.append({"where": where, "what": what, "every": there.keys() <= answers})
     return named

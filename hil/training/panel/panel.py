@@ -42,6 +42,12 @@ class Panel:
         self._tags = [*self._shown, *(f"{s.name}_sp" for s in self.signals if s.output)]
         self.columns = ["time", *self._tags, *flows]
         self.true_columns = ["time", *self._shown]
+        self._layout: dict[str, Any] = {
+            "plant": engine.plant.name if engine.plant else None,
+            "period": bench.period,
+            "signals": [asdict(signal) for signal in self.signals],
+            "columns": self.columns,
+        }
         self.rows: deque[Row] = deque(maxlen=ROWS)
         self.true_rows: deque[Row] = deque(maxlen=ROWS)
         self.seen = plc.operator.read()
@@ -76,23 +82,13 @@ class Panel:
             self._alarms.acknowledge(alarms)
 
     def layout(self, *, truth: bool = False) -> dict[str, Any]:
-        layout = self._undrawn_layout()
-        return layout | {"diagram": diagram_for(layout, self._diagram, truth)}
+        return self._layout | {"diagram": diagram_for(self._layout, self._diagram, truth)}
 
     def check_diagram(self, failures: Collection[str] = ()) -> None:
         """Refuses a drawing that does not fit. It may mark `failures` beside the bench's faults."""
         if self._diagram is not None:
             faults = {*self.engine.tags.faults, *failures}
-            check_diagram(Path(self._diagram), self._undrawn_layout(), faults)
-
-    def _undrawn_layout(self) -> dict[str, Any]:
-        plant = self.engine.plant
-        return {
-            "plant": plant.name if plant else None,
-            "period": self.engine.bench.period,
-            "signals": [asdict(signal) for signal in self.signals],
-            "columns": self.columns,
-        }
+            check_diagram(Path(self._diagram), self._layout, faults)
 
     def view(self, cursor: str = "", *, truth: bool = False) -> dict[str, Any]:
         """The present values, and the rows since the view that gave `cursor`.

@@ -45,7 +45,7 @@ def trainee_routes(classroom: Classroom, shared: SharedPlant, host: str) -> APIR
     action, any_choice = partial(post, router, caller), (str | None, None)
     action("/trainee/practise", classroom.practise, site=any_choice, grade=any_choice)
     action("/trainee/clock", set_speed, speed=float, paused=(bool, False))
-    action("/trainee/check", lambda trainee, name: trainee.running.shift.check(name), name=str)
+    post(router, own_shift, "/trainee/check", Shift.check, name=str)
     connection: dict[str, Any] = {"at": (list[str], []), "current": (float | None, None)}
     post(router, own_shift, "/trainee/tool", Shift.use_tool, loop=str, tool=str, **connection)
     action("/trainee/report", classroom.report, answer=str, repair=str)
