@@ -14,6 +14,7 @@ from typing import Any
 from drivers.address import LOOPBACK
 from drivers.errors import InputError
 from hil.bench.config.problems import require_one_of
+from hil.bench.errors import BenchError
 from hil.training.attempt import Attempt
 from hil.training.exercises.schema import Draw, Exercise
 from hil.training.marking.debrief import debrief
@@ -242,7 +243,7 @@ class Classroom:
             try:
                 shift = Shift.resumed(ShiftRecord.model_validate_json(last["record"]))
                 trainee.attempt = self._paced(last["id"], shift, last["assignment"])
-            except ValueError as error:  # its bench has changed or gone since
+            except (BenchError, ValueError) as error:  # its bench has changed, gone or crashed
                 self._give_up(last["id"], error)
         if self.assignment and not self.store.has_done(trainee.id, self.assignment[0]):
             self._begin(trainee, self.assignment[1], self.assignment[0])

@@ -109,6 +109,17 @@ def test_a_second_console_takes_up_what_one_that_never_closed_left(room):
     assert keys[0].encode() not in room.store.path.read_bytes()
 
 
+def test_a_shift_whose_plant_breaks_as_it_is_resumed_does_not_lock_its_trainee_out(
+    room, monkeypatch
+):
+    room.practise(one := room.trainee(key := room.join("Desk 1")))
+    room.wait(3)
+    room.leave(one)
+    monkeypatch.setattr("hil.engine.soft_plc.SoftPlc.scan", lambda plc, time: 1 / 0)
+    assert room.trainee(key).attempt is None
+    assert states(room) == [("Desk 1", "broken")]
+
+
 def test_names_stay_text_in_the_csv(room):
     names = ["=1+1", 'Équipe "Z", l\'atelier;@x', "'); DROP TABLE attempts; --"]
     for name in names:
