@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import weakref
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass
@@ -63,6 +64,8 @@ class Shift:
     def __init__(self, exercise: Exercise, draw: Draw) -> None:
         self.exercise, self.site, self.draw = exercise, exercise.site, draw
         engine = (recorded_engine if draw.excerpt else _simulated_engine)(self.site, draw)
+        # A user's controller has a thread or a process, and marking makes many shifts.
+        weakref.finalize(self, engine.close)
         self.bench = engine.bench
         self.panel = Panel(engine, self.site.limits, self.site.diagram)
         self.loops = InstrumentLoops(self.site.sheets, engine)

@@ -1,4 +1,5 @@
 import math
+import threading
 from contextlib import suppress
 
 import pytest
@@ -6,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers import InputError
+from hil.engine.controllers.hosts.thread import THREAD
 from hil.training.panel.pace import Pace
 from hil.training.shift import Shift, ShiftRecord
-from tests.shifts import run_to, shift_with
+from tests.shifts import run_to, shift_with, shipped
 
 
 def checked(shift, name):
@@ -121,3 +123,17 @@ def test_the_pace_counts_missed_scans_and_stands_still_while_paused():
     for speed in (0, -1, 101, math.nan):
         with pytest.raises(InputError):
             pace.set(speed, paused=False)
+
+
+def test_a_shift_that_is_done_with_ends_its_benchs_own_controller(write_bench):
+    def threads():
+        return sum(thread.name == THREAD for thread in threading.enumerate())
+
+    code = "class Mine(hil.Controller):\n    def step(self, sample):\n        return {}\n"
+    bench = write_bench('controller.type = "my.py:Mine"', code)
+    exercise, before = shipped()["three-tank-3"], threads()
+    site = exercise.site.model_copy(update={"bench": str(bench), "set": []})
+    shift = Shift(exercise.model_copy(update={"site": site}), exercise.draw(1))
+    assert threads() == before + 1
+    del shift
+    assert threads() == before
