@@ -18,7 +18,7 @@ class LinkError(OSError):
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """A message for a name that does not exist, with the likeliest one that does."""
-    choices = list(known)
+    name, choices = str(name), list(known)  # a caller in Python may have given anything
     close = get_close_matches(name.lower(), choices, n=1) or get_close_matches(name, choices, n=1)
     if close:
         return f"unknown {kind} '{name}'; did you mean '{close[0]}'?"

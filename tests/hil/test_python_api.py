@@ -129,6 +129,29 @@ def test_a_bad_log_or_option_is_explained(log, options, message):
         hil.replay("spherical-tank", log, **options)
 
 
+@pytest.mark.parametrize(
+    ("study", "options", "message"),
+    [
+        (hil.analyse_isolability, {"onset": "a"}, "onset must be a number of seconds, not 'a'"),
+        (hil.analyse_isolability, {"out": 5}, "out must be a path, not 5"),
+        (hil.analyse_isolability, {"settings": 5}, "settings is a list of"),
+        (hil.analyse_isolability, {"settings": [5]}, "--set 5"),
+        (hil.calibrate, {"logs": "log.csv", "out": True}, "out must be a path"),
+        (hil.calibrate, {"logs": "log.csv", "on_note": True}, "on_note must be a function"),
+        (hil.run_campaign, {"baseline": {}}, "baseline must be a path"),
+        (hil.run_campaign, {"progress": True}, "progress must be a function"),
+        (hil.run_campaign, {"link": None}, "unknown link 'None'"),
+        (hil.run_campaign, {"seeds": 2.0}, "seeds must be a whole number from 1 up"),
+        (hil.run_fmea, {"junit": True}, "junit must be a path"),
+        (hil.run_fmea, {"faults": 5}, "write NAME=SIZE@START"),
+    ],
+)
+def test_a_study_refuses_a_keyword_of_the_wrong_type_at_once(study, options, message, tmp_path):
+    with pytest.raises(hil.InputError, match=message):
+        study("three-tank", **options)
+    assert not any(tmp_path.iterdir())
+
+
 def test_a_node_that_crashes_in_a_replay_raises_with_what_was_recorded(leaking):
     with pytest.raises(hil.BenchError, match="node band crashed") as raised:
         hil.replay(hil.build_bench("spherical-tank", nodes={"band": Band}), leaking)

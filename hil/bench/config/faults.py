@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 from pydantic import model_validator
@@ -67,7 +67,7 @@ class FaultSettings(Section):
 
 def parse_faults(specs: Sequence[str]) -> list[FaultSettings]:
     """Reads the values of `--fault`."""
-    specs = [specs] if isinstance(specs, str) else specs
+    specs = [specs] if isinstance(specs, str) or not isinstance(specs, Iterable) else specs
     if "none" in specs and len(specs) > 1:
         raise InputError("--fault none cannot go with other faults; drop one or the other")
     return [_parse(spec) for spec in specs if spec != "none"]

@@ -1,7 +1,7 @@
 """Benches that are made or changed in Python."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -67,11 +67,11 @@ def with_options(
     duration: float | None = None,
 ) -> Bench:
     """The bench as the options that commands and functions share leave it."""
-    if isinstance(settings, str | Mapping):
+    if isinstance(settings, str | Mapping) or not isinstance(settings, Iterable | None):
         raise InputError('settings is a list of "KEY=VALUE", such as ["period=0.5"]')
     flags = {"seed": seed, "duration": duration}
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]
-    loaded = load_bench(bench, [*(settings or ()), *given])
+    loaded = load_bench(bench, [*map(str, settings or ()), *given])
     return loaded if faults is None else loaded.with_faults(parse_faults(faults))
 
 

@@ -16,6 +16,7 @@ from hil.results.report.notebook import embedded
 from hil.runtime.replay.loading import Logs, expanded, load_plant_log
 from hil.studies.calibration import bench_file, procedure, report, tables
 from hil.studies.calibration.result import Calibration
+from hil.studies.keywords import check_keywords
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +42,7 @@ class CalibrationResult:
 
     def save(self, path: Path | str, *, force: bool = False) -> Path:
         """Writes the calibrated bench with its report beside it, and returns the bench's path."""
+        check_keywords(path=path)
         bench_file.write_bench(self._calibration, path := Path(path), replace=force)
         page = report.write_report(self._calibration, path, replace=force)
         self._files = {"out": str(path), "report": str(page)}
@@ -108,6 +110,7 @@ def calibrate(
     Raises:
         InputError: If the bench, a log or an option is not valid, or the logs are too short.
     """
+    check_keywords(out=out, progress=progress, on_note=on_note)
     loaded = with_options(bench, settings)
     _, plant = procedure.plant_of(loaded)
     if out is not None:

@@ -7,9 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from drivers import InputError
 from hil.bench.config.bench import Bench
 from hil.bench.config.problems import require_one_of
 from hil.bench.errors import BenchError
@@ -22,14 +19,13 @@ from hil.studies.campaign.execution.packed_bench import PackedBench
 from hil.studies.campaign.execution.worker import Record
 from hil.studies.campaign.journal import BENCH, Journal
 from hil.studies.campaign.plan import Case
+from hil.studies.keywords import check_keywords
 
 RunCases = Callable[[Collection[Case]], list[Record]]
 
 
-def check_options(link: str, junit: Path | str | None, **counts: int | None) -> None:
-    for name, count in counts.items():
-        if count is not None and not (isinstance(count, int | np.integer) and count > 0):
-            raise InputError(f"{name} must be a whole number from 1 up, not {count!r}")
+def check_options(link: str, junit: Path | str | None, **others: Any) -> None:
+    check_keywords(junit=junit or None, **others)
     require_one_of("link", link, LINKS)
     if junit:
         require_writable(Path(junit))

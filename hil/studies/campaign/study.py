@@ -75,7 +75,10 @@ def run_campaign(
         BenchError: If the campaign was interrupted or its cluster failed. A run that breaks
             raises nothing, and makes the outcome `"error"`.
     """
-    check_options(link, junit, seeds=seeds, workers=workers)
+    baseline = baseline.folder if isinstance(baseline, CampaignResult) else baseline
+    check_options(
+        link, junit, seeds=seeds, workers=workers, out=out, baseline=baseline, progress=progress
+    )
     loaded = with_options(bench, settings, faults=faults, seed=seed, duration=duration)
     how = loaded.log.overridden(**reading, train_rows=train_rows)
     training = expanded(train)
@@ -98,7 +101,6 @@ def run_campaign(
         )
         verb, options = "run", ["--link", link]
     cases = [replace(case, keep=keep) for case in cases]
-    baseline = baseline.folder if isinstance(baseline, CampaignResult) else baseline
     before = None if baseline is None else _comparable(Path(baseline), loaded, cases)
     inputs = [text for case in cases for text in case.inputs] + ["keep"] * keep
     batch = Batch("campaign", loaded, inputs, link, workers, scheduler, out)

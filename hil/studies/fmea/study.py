@@ -57,12 +57,12 @@ def run_fmea(
         BenchError: If the FMEA was interrupted or its cluster failed. A run that breaks raises
             nothing, and makes the outcome `"error"`.
     """
-    check_options(link, junit, seeds=seeds, workers=workers)
+    check_options(link, junit, seeds=seeds, workers=workers, out=out, progress=progress)
     if every_fault and faults is not None:
         raise InputError("--all takes every fault of the plant; drop it or --fault")
     loaded = with_options(bench, settings, faults=faults, seed=seed, duration=duration)
     loaded = loaded.with_one_length() if duration else loaded
-    plan = FmeaPlan(loaded, seeds, every_fault=every_fault, own_faults=faults is not None)
+    plan = FmeaPlan(loaded, seeds or 1, every_fault=every_fault, own_faults=faults is not None)
     analysis = FmeaAnalysis(plan, pairs=pairs, search=search)
     batch = Batch("fmea", loaded, [f"fmea {loaded.fmea.alarm}"], link, workers, scheduler, out)
     command = ["hil", "run", *batch.named(bench, settings), "--link", link]

@@ -12,6 +12,7 @@ from hil.results.recording.folder import REPORT, make_folder, replace_file, requ
 from hil.results.report.notebook import embedded
 from hil.studies.isolability.analysis import Analysis, analyse
 from hil.studies.isolability.report import isolability_page, matrix_chart
+from hil.studies.keywords import check_keywords
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +53,7 @@ class IsolabilityResult:
 
     def save(self, out: Path | str | None = None) -> Path:
         """Writes the report in a folder, by default a new one under `runs/`. Returns its path."""
+        check_keywords(out=out)
         name = f"{self.analysis.bench}-isolability"
         page = make_folder(None if out is None else Path(out), name) / REPORT
         replace_file(page, isolability_page(self.analysis))
@@ -96,6 +98,7 @@ def analyse_isolability(
     Raises:
         InputError: If the bench is not valid, or has no plant model.
     """
+    check_keywords(onset=onset, out=out)
     require_unused(None if out is None else Path(out))
     result = IsolabilityResult(analyse(with_options(bench, settings, duration=duration), onset))
     if out is not None:

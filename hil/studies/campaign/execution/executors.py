@@ -61,7 +61,7 @@ def _on_cluster(packed: PackedBench, address: str) -> Iterator[Execute]:
         ) from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, TypeError, ValueError) as error:
         raise InputError(
             f"--scheduler {address}: {error}; start `dask scheduler` there, or check the address"
         ) from None
