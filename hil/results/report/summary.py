@@ -1,5 +1,6 @@
 """A result in words and tables, the same for the terminal and the report."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,7 @@ MOST_LISTED = 20
 class Table:
     title: str
     headers: list[str]
-    rows: list[list[str | None]]
+    rows: Sequence[Sequence[str | None]]
 
 
 def headline(result: Result) -> str:
@@ -289,6 +290,11 @@ def _some(items: Sequence[str], most: int, separator: str = ", ") -> str:
 
 def number(value: float | None, form: str, unit: str = "") -> str | None:
     return None if value is None else format(value, form) + unit
+
+
+def amount(value: float, unit: str = "") -> str:
+    """To three digits, or a dash if it is not finite."""
+    return f"{float(f'{value:.3g}'):g} {unit}".rstrip() if math.isfinite(value) else "–"
 
 
 def seconds(value: float | None) -> str | None:

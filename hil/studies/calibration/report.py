@@ -39,9 +39,7 @@ def calibration_page(calibration: Calibration, bench_file: Path | str | None) ->
         Path(__file__).with_suffix(".html"),
         summary=summary,
         out=bench_file,
-        warning=tables.warning(summary),
-        remarks=tables.remarks(summary),
-        tables=tables.tables(summary),
+        tables=tables,
         parameters=fitted and chart(partial(_parameters, fitted), height=0.7 + len(fitted) / 4),
         sensors=[sensor_chart(calibration, sensor) for sensor in sensors],
     )

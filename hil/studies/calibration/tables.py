@@ -6,7 +6,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from hil.results.report.summary import Table
+from hil.results.report.summary import Table, amount
 from hil.results.scoring.times import rounded
 
 
@@ -21,7 +21,7 @@ def tables(summary: dict[str, Any]) -> list[Table]:
             f"noise on {name}",
             _spread(y["value"], y["sd"]),
             y["unit"],
-            _short(y["prior"]),
+            amount(y["prior"]),
             "covers the model's error" if summary["rough"] else _colour(y),
         ]
         for name, y in summary["noise"].items()
@@ -29,9 +29,9 @@ def tables(summary: dict[str, Any]) -> list[Table]:
     noise += [
         [
             f"disturbance of {name}",
-            _short(x["value"]),
+            amount(x["value"]),
             f"{x['unit']}/√s",
-            _short(x["prior"]),
+            amount(x["prior"]),
             "kept small" if summary["rough"] else "upper limit",
         ]
         for name, x in summary["disturbance"].items()
@@ -50,12 +50,12 @@ def tables(summary: dict[str, Any]) -> list[Table]:
     held = f"RMSE on the rows held back, from {start} s: before → after"
     if several:
         held = f"RMSE on {Path(summary['held_back']['log']).name}, left out: before → after"
-    logs: list[list[str | None]] = [
-        [Path(log["log"]).name, f"{log['rows']:,}", _short(log["threshold"] or math.inf), _use(log)]
+    logs = [
+        [Path(log["log"]).name, f"{log['rows']:,}", amount(log["threshold"] or math.inf), _use(log)]
         for log in summary["logs"]
     ]
     smallest = [
-        [name, _short(size["from_start"]), _short(size["later"]), size["unit"]]
+        [name, amount(size["from_start"]), amount(size["later"]), size["unit"]]
         for name, size in summary["smallest_detectable"].items()
     ]
     found = [
@@ -116,7 +116,7 @@ def _colour(noise: dict[str, Any]) -> str:
 def _spread(value: float, sd: float) -> str:
     """Both to the sd's second digit."""
     if not sd > 0:
-        return _short(value)
+        return amount(value)
     decimals = max(0, 1 - math.floor(math.log10(sd)))
     if decimals > 8 or sd > 1e6:
         return f"{value:.5g} ± {sd:.2g}"
@@ -124,10 +124,6 @@ def _spread(value: float, sd: float) -> str:
 
 
 def _change(errors: dict[str, Any], kind: str) -> str:
-    change = f"{_short(errors[f'{kind}_before'])} → {_short(errors[kind])}"
+    change = f"{amount(errors[f'{kind}_before'])} → {amount(errors[kind])}"
     unread = all(math.isnan(value) for key, value in errors.items() if key != "unit")
     return "no readings" if unread else change
-
-
-def _short(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}" if math.isfinite(value) else "–"

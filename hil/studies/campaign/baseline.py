@@ -78,7 +78,7 @@ def regressions(
     before: list[dict[str, Any]], now: list[dict[str, Any]], period: float
 ) -> list[str]:
     tests = [
-        _Test(test.p, test.matters, f"{node}: {test.sentence}")
+        replace(test, sentence=f"{node}: {test.sentence}")
         for node in dict.fromkeys(node for record in before for node in record["nodes"])
         for test in _node_tests(runs_of(node, before), runs_of(node, now), period)
     ]
@@ -91,26 +91,21 @@ def regressions(
 
 def _node_tests(before: list[Run], now: list[Run], period: float) -> Iterator[_Test]:
     before, now = ([run | {"rmse": worst_rmse(run)} for run in runs] for runs in (before, now))
-    old, new = (
-        grouped(runs, lambda run: (run["fault"], run["size"], run["variation"]))
-        for runs in (before, now)
-    )
+    old, new = (grouped(runs, "fault", "size", "variation") for runs in (before, now))
     scopes: dict[str, Strata] = {}
     for key in (key for key in old if key in new):
         scopes.setdefault(key[0], []).append((old[key], new[key]))
     if len(scopes) > 1:
         scopes["all faults"] = [pair for strata in scopes.values() for pair in strata]
     for scope, strata in scopes.items():
+        sides = [[run for pair in strata for run in pair[side]] for side in (0, 1)]
         for outcome in ("detected", "correct", "unique"):
-            sides = (faulty(run for pair in strata for run in pair[i]) for i in (0, 1))
-            was, is_now = ([OUTCOMES[outcome](run) for run in side] for side in sides)
+            was, is_now = ([OUTCOMES[outcome](run) for run in faulty(side)] for side in sides)
             yield from _rate_test(f"{scope} {outcome}", was, is_now)
         for measure in (*MEASURES, "rmse", "warning_lead"):
             yield from _growth_test(scope, measure, strata, _FLOORS.get(measure, period))
         for name, answer in _ANSWERS.items():
-            had, has = (
-                [r.get(name) is not None for pair in strata for r in pair[i]] for i in (0, 1)
-            )
+            had, has = ([run.get(name) is not None for run in side] for side in sides)
             lost = all(run.get(name) is None for run in now)  # which is no matter of chance
             for test in _rate_test(f"{scope} had a {answer}", had, has):
                 yield replace(test, p=0.0) if lost else test

@@ -2,16 +2,17 @@
 
 import json
 import logging
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hil.bench.config.bench import Bench
 from hil.bench.config.problems import require_one_of
 from hil.bench.errors import BenchError
 from hil.bench.loading.in_code import BenchLike
 from hil.bench.loading.saving import save_bench
+from hil.results.junit import JunitSuite, Trouble
 from hil.results.recording.folder import REPORT, replace_file, require_writable
 from hil.runtime.hosts.starting import LINKS
 from hil.studies.campaign.execution.executors import executor
@@ -22,6 +23,21 @@ from hil.studies.campaign.plan import Case
 from hil.studies.keywords import check_keywords
 
 RunCases = Callable[[Collection[Case]], list[Record]]
+
+
+class Check(NamedTuple):
+    """One test of the JUnit file."""
+
+    group: str
+    name: str
+    failures: list[str]
+    error: str | None = None
+    command: str = ""
+    """Repeats a run that shows the trouble."""
+
+    @property
+    def problems(self) -> list[str]:
+        return [self.error, *self.failures] if self.error else self.failures
 
 
 def check_options(link: str, junit: Path | str | None, **others: Any) -> None:
@@ -91,8 +107,14 @@ class Batch:
             ) from None
 
     def finish(
-        self, document: dict[str, Any], page: str, junit_xml: str, junit: Path | str | None
+        self, document: dict[str, Any], page: str, checks: Iterable[Check], junit: Path | str | None
     ) -> None:
+        suite = JunitSuite(self._bench.name)
+        for check in checks:
+            again = f"Repeat it with: {check.command}" if check.command else ""
+            kind: Trouble = "error" if check.error else "failure"
+            suite.add(check.group, check.name, kind, check.problems, again)
+        junit_xml = suite.xml()
         replace_file(self.folder / "junit.xml", junit_xml)
         replace_file(self.folder / REPORT, page)
         # Last in the folder, as it marks the work as finished.

@@ -51,11 +51,8 @@ class LogCase(Case):
         return [self.truth, repr(self.settings), identity(self.log), *learned]
 
 
-def plan_logs(
-    bench: Bench, table: LogTable, settings: LogSettings | None = None, train: Logs = ()
-) -> list[LogCase]:
+def plan_logs(bench: Bench, table: LogTable, settings: LogSettings, train: Logs) -> list[LogCase]:
     """Reads every log now, so that a bad one is refused before any is run."""
-    settings = settings or bench.log
     listed = list_logs(table, settings.decimal)
     training = load_training(train, bench, settings)
     cases, warnings, names = [], [], Counter[str]()

@@ -7,17 +7,20 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from drivers import InputError
 from hil.bench.config.bench import Bench
+from hil.bench.config.campaign import CampaignFault
 from hil.bench.config.faults import FaultSettings
 from hil.bench.config.problems import at, placed
 from hil.bench.fault_catalogue import check_fault
+from hil.bench.loading.benches import origin_in
 from hil.bench.process import is_steppable
 from hil.bench.randomness import stream
 from hil.bench.tags import BenchTags
 from hil.results.scoring.result import Result
+from hil.runtime.run import Run
 
 HEALTHY = "healthy"
 MAX_RUNS = 100_000
@@ -48,8 +51,6 @@ class Case:
         return {key: getattr(self, key) for key in ("name", "fault", "size", "variation", "seed")}
 
     def run(self, base: Bench, link: str, out: Path) -> Result:
-        from hil.runtime.run import Run
-
         return Run(self.bench(base), link=link, out=out, report=False).run()
 
     def extras(self, result: Result) -> dict[str, Any]:
@@ -88,72 +89,86 @@ class Case:
         return shlex.join(words)
 
 
-def plan(bench: Bench, seeds: int, separate: Sequence[FaultSettings] | None = None) -> list[Case]:
-    """`separate` replaces the campaign's faults; each of them runs alone, as it is scheduled."""
+@dataclass(frozen=True)
+class FailureMode:
+    """One fault at one size, several faults together, or none."""
+
+    faults: tuple[FaultSettings, ...] = ()
+    drawn: bool = False
+    """Whether the campaign's `onset` and `after` set its times."""
+    either_sign: bool = False
+
+    @property
+    def fault(self) -> str:
+        return "+".join(sorted({fault.name for fault in self.faults})) or HEALTHY
+
+    @property
+    def size(self) -> float | None:
+        return self.faults[0].size if len(self.faults) == 1 else None
+
+    @property
+    def ramp(self) -> float:
+        return max((fault.ramp for fault in self.faults), default=0.0)
+
+    def sized(self, size: float) -> Self:
+        return type(self)((self.faults[0].model_copy(update={"size": size}),), self.drawn)
+
+    def signed(self) -> list[Self]:
+        """A mode for each sign that it takes."""
+        if not self.either_sign:
+            return [self]
+        return [self.sized(sign * self.faults[0].size) for sign in (1, -1)]
+
+
+def plan(bench: Bench, seeds: int, own_faults: bool) -> list[Case]:
+    """`own_faults` takes the bench's `[[faults]]`, each alone, in place of the campaign's."""
     if not (bench.plant and is_steppable(bench)):
         raise InputError(f"{bench.name} is not simulated; a campaign needs a simulation, or --logs")
-    with placed(lambda keys: str(bench.source or f"bench {bench.name}")):
-        scenarios = [*_scenarios(bench, separate), _Scenario(HEALTHY, None, ())]
-        _check(bench, scenarios)
-    variations = bench.campaign.changes
-    if (count := len(scenarios) * len(variations) * seeds) > MAX_RUNS:
-        raise InputError(f"{count:,} runs are over the limit of {MAX_RUNS:,}; lower --seeds")
+    with placed(origin_in(bench)):
+        if own_faults:
+            modes = [FailureMode((fault,)) for fault in bench.faults]
+        elif bench.faults and not bench.campaign.faults:
+            modes = [FailureMode(tuple(bench.faults))]
+        else:
+            modes = list(drawn_modes(bench, bench.campaign.faults))
+        check_modes(bench, modes)
+    modes.append(FailureMode())
+    variations = bench.campaign.changes.items()
+    check_count(len(modes) * len(variations) * seeds, "lower --seeds")
     cases = (
-        _case(bench, scenario, index, *variation)
-        for index, variation, scenario in itertools.product(
-            range(seeds), variations.items(), scenarios
-        )
+        _case(bench, mode, index, *variation)
+        for index, variation, mode in itertools.product(range(seeds), variations, modes)
     )
     return list({case.name: case for case in cases}.values())
 
 
-@dataclass(frozen=True)
-class _Scenario:
-    fault: str
-    size: float | None
-    faults: tuple[FaultSettings, ...]
-    either_sign: bool = False
-    drawn: bool = False
-    """Whether the campaign's `onset` and `after` set its times."""
-
-
-def _scenarios(bench: Bench, separate: Sequence[FaultSettings] | None) -> Iterator[_Scenario]:
-    campaign = bench.campaign
-    if separate is not None:
-        yield from (_Scenario(fault.name, fault.size, (fault,)) for fault in separate)
-    elif not campaign.faults and bench.faults:
-        name = "+".join(sorted({fault.name for fault in bench.faults}))
-        size = bench.faults[0].size if len(bench.faults) == 1 else None
-        yield _Scenario(name, size, tuple(bench.faults))
-    else:
-        for fault in campaign.faults:
-            for size, scale in itertools.product(fault.sizes, campaign.scales):
-                with at("campaign"):
-                    one = campaign.scheduled(fault, size * scale, bench.duration)
-                yield _Scenario(fault.name, one.size, (one,), fault.either_sign, drawn=True)
-
-
-def _check(bench: Bench, scenarios: list[_Scenario]) -> None:
-    tags = BenchTags.of(bench, bench.model())
-    for scenario in scenarios:
-        for fault, sign in itertools.product(scenario.faults, {1, 1 - 2 * scenario.either_sign}):
+def drawn_modes(bench: Bench, listed: Sequence[CampaignFault]) -> Iterator[FailureMode]:
+    for fault in listed:
+        for size, scale in itertools.product(fault.sizes, bench.campaign.scales):
             with at("campaign", "faults"):
-                check_scheduled(_signed(fault, sign), scenario.drawn, bench, tags)
-    check_variations(bench)
+                one = bench.campaign.scheduled(fault, size * scale, bench.duration)
+            yield FailureMode((one,), drawn=True, either_sign=fault.either_sign)
 
 
-def check_scheduled(fault: FaultSettings, drawn: bool, bench: Bench, tags: BenchTags) -> None:
-    check_fault(fault, tags.faults, [*tags.operator, *tags.truths])
-    if fault.onsets[1] >= bench.duration and not (drawn and bench.campaign.after):
-        raise InputError(f"{fault.name} may start after the run ends; lengthen it")
-
-
-def check_variations(bench: Bench) -> None:
+def check_modes(bench: Bench, modes: Sequence[FailureMode]) -> None:
+    """Checks that the plant takes each of them, and each of the campaign's variations."""
     plant = bench.model()
     assert plant is not None
+    tags = BenchTags.of(bench, plant)
+    for mode in modes:
+        with at("campaign", "faults") if mode.drawn else at("faults"):
+            for fault in (fault for one in mode.signed() for fault in one.faults):
+                check_fault(fault, tags.faults, [*tags.operator, *tags.truths])
+                if fault.onsets[1] >= bench.duration and not (mode.drawn and bench.campaign.after):
+                    raise InputError(f"{fault.name} may start after the run ends; lengthen it")
     for name, variation in bench.campaign.variations.items():
         with at("campaign", "variations", name):
             variation.apply(plant)
+
+
+def check_count(runs: int, advice: str) -> None:
+    if runs > MAX_RUNS:
+        raise InputError(f"{runs:,} runs are over the limit of {MAX_RUNS:,}; {advice}")
 
 
 def drawn_times(fault: FaultSettings, bench: Bench, seed: int) -> tuple[float, float]:
@@ -164,19 +179,19 @@ def drawn_times(fault: FaultSettings, bench: Bench, seed: int) -> tuple[float, f
 
 
 def _case(
-    bench: Bench, scenario: _Scenario, index: int, variation: str, simulation: dict[str, Any]
+    bench: Bench, mode: FailureMode, index: int, variation: str, simulation: dict[str, Any]
 ) -> Case:
-    faults, duration = scenario.faults, bench.duration
-    what = " ".join(f.spec or f.name for f in faults) if not scenario.drawn else ""
-    if scenario.drawn:
-        what = f"{scenario.fault}={scenario.size:g}" + f"~{faults[0].ramp:g}" * bool(faults[0].ramp)
-    name = " ".join(filter(None, (what or HEALTHY, variation, f"#{index + 1}")))
+    signed = mode.signed()
+    faults, duration = signed[index % len(signed)].faults, bench.duration
+    what = " ".join(fault.spec or fault.name for fault in faults) or HEALTHY
+    if mode.drawn:
+        what = f"{mode.fault}={mode.size:g}" + f"~{mode.ramp:g}" * bool(mode.ramp)
+    name = " ".join(filter(None, (what, variation, f"#{index + 1}")))
     seed = zlib.crc32(f"{bench.seed} {name}".encode())
-    if scenario.drawn:
+    if mode.drawn:
         onset, duration = drawn_times(faults[0], bench, seed)
-        sign = -1 if scenario.either_sign and index % 2 else 1
-        faults = (_signed(faults[0], sign).model_copy(update={"at": onset}),)
-    return Case(name, scenario.fault, scenario.size, variation, seed, duration, faults, simulation)
+        faults = (faults[0].model_copy(update={"at": onset}),)
+    return Case(name, mode.fault, mode.size, variation, seed, duration, faults, simulation)
 
 
 def _inline(value: Any) -> str:
@@ -184,7 +199,3 @@ def _inline(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + "}"
     return json.dumps(value, ensure_ascii=False)
-
-
-def _signed(fault: FaultSettings, sign: int) -> FaultSettings:
-    return fault.model_copy(update={"size": sign * fault.size})

@@ -26,7 +26,7 @@ def campaign_page(campaign: dict[str, Any]) -> str:
 
 
 def delay_chart(runs: list[Run]) -> Chart:
-    groups = grouped(faulty(runs), lambda run: run["fault"])
+    groups = grouped(faulty(runs), "fault")
     kinds = {"Detection": "detection_delay", "Isolation": "isolation_delay"}
     height = 0.3 * len(groups) + 1
 

@@ -1,9 +1,10 @@
 """What a campaign's runs add up to, with a 95% confidence interval on every rate."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from hil.studies.campaign.plan import HEALTHY
 
 Run = dict[str, Any]
 """A run's record, with one node's scores merged in."""
-Key = TypeVar("Key")
 
 ALARM_ONLY = "alarm only"
 
@@ -48,11 +48,11 @@ def runs_of(node: str, records: Iterable[dict[str, Any]]) -> list[Run]:
     return [record | record["nodes"][node] for record in records if node in record["nodes"]]
 
 
-def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Run]]:
-    groups: dict[Key, list[Run]] = defaultdict(list)
+def grouped(runs: Iterable[Run], *keys: str) -> dict[Any, list[Run]]:
+    groups: dict[Any, list[Run]] = {}
     for run in runs:
-        groups[key(run)].append(run)
-    return dict(groups)
+        groups.setdefault(itemgetter(*keys)(run), []).append(run)
+    return groups
 
 
 def faulty(runs: Iterable[Run]) -> list[Run]:
@@ -100,7 +100,7 @@ def summarise(node: str, records: Sequence[dict[str, Any]]) -> dict[str, Any]:
     hours = sum(run["healthy_hours"] for run in judged)
     false_alarms = sum(run["false_alarms"] for run in judged)
     errors = [worst_rmse(run) for run in runs if run["rmse"]]
-    by_fault = grouped(faulty(runs), lambda run: run["fault"])
+    by_fault = grouped(faulty(runs), "fault")
     return {
         "healthy_hours": round(hours, 3) if judged else None,
         "false_alarms": false_alarms if judged else None,
@@ -108,7 +108,7 @@ def summarise(node: str, records: Sequence[dict[str, Any]]) -> dict[str, Any]:
         "faults": {fault: _fault_summary(group) for fault, group in by_fault.items()},
         "confusion": {
             fault: dict(Counter(_first_answer(run) for run in group))
-            for fault, group in grouped(judged, lambda run: run["fault"]).items()
+            for fault, group in grouped(judged, "fault").items()
         },
         "rmse_p95": None if None in errors else _percentile(errors, 95),
         "warning_lead_p5": _percentile([run["warning_lead"] for run in runs], 5),
@@ -119,7 +119,7 @@ def summarise(node: str, records: Sequence[dict[str, Any]]) -> dict[str, Any]:
 def _fault_summary(runs: list[Run]) -> dict[str, Any]:
     summary = _tally(runs)
     for part in ("size", "variation"):
-        groups = grouped(runs, lambda run: run[part])  # noqa: B023 (used at once)
+        groups = grouped(runs, part)
         if len(groups) > 1:
             summary[f"by_{part}"] = [{part: key, **_tally(group)} for key, group in groups.items()]
     return summary

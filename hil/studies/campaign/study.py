@@ -15,13 +15,13 @@ from hil.runtime.replay.loading import Logs, expanded
 from hil.studies.campaign.baseline import read_baseline, regressions
 from hil.studies.campaign.batch import Batch, check_options
 from hil.studies.campaign.journal import FORMAT
-from hil.studies.campaign.junit import junit_xml
 from hil.studies.campaign.log_table import LogTable
 from hil.studies.campaign.logs import plan_logs
 from hil.studies.campaign.plan import HEALTHY, Case, plan
 from hil.studies.campaign.report import campaign_page
 from hil.studies.campaign.result import CampaignResult
 from hil.studies.campaign.statistics import summarise, untested
+from hil.studies.campaign.summary import checks
 
 
 def run_campaign(
@@ -96,9 +96,7 @@ def run_campaign(
         raise InputError(f"{option} is for recorded logs; list them with --logs TABLE")
     else:
         loaded = loaded.with_one_length() if duration else loaded
-        cases = plan(
-            loaded, seeds or loaded.campaign.seeds, None if faults is None else loaded.faults
-        )
+        cases = plan(loaded, seeds or loaded.campaign.seeds, own_faults=faults is not None)
         verb, options = "run", ["--link", link]
     cases = [replace(case, keep=keep) for case in cases]
     before = None if baseline is None else _comparable(Path(baseline), loaded, cases)
@@ -109,7 +107,7 @@ def run_campaign(
     with batch.running(command, lambda done: show(done / len(cases)), cases) as run:
         runs = run(cases)
     document = _document(loaded, runs, before)
-    batch.finish(document, campaign_page(document), junit_xml(document), junit)
+    batch.finish(document, campaign_page(document), checks(document), junit)
     return CampaignResult(document, batch.folder)
 
 

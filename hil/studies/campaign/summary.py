@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hil.results.report.summary import Table, number
+from hil.studies.campaign.batch import Check
 from hil.studies.campaign.plan import HEALTHY
 from hil.studies.campaign.statistics import ALARM_ONLY, runs_of
 
@@ -92,3 +93,13 @@ def bad_runs(campaign: dict[str, Any]) -> list[tuple[str, str]]:
         for run in campaign["runs"]
         if run["outcome"] != "pass"
     ]
+
+
+def checks(campaign: dict[str, Any]) -> Iterator[Check]:
+    for run in campaign["runs"]:
+        failures = [] if run["error"] else run["failures"]
+        yield Check(run["fault"], run["name"], failures, run["error"], run["command"])
+    if campaign["regressions"] is not None:
+        yield Check("baseline", "no regression", campaign["regressions"])
+    if campaign["failures"]:
+        yield Check("limits", "judged something", campaign["failures"])

@@ -1,17 +1,16 @@
 """Runs the listed failure modes and then the searches, and gathers what they found."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from drivers import InputError
 from hil.studies.campaign.batch import RunCases
 from hil.studies.campaign.execution.worker import Record
-from hil.studies.campaign.plan import HEALTHY, MAX_RUNS
+from hil.studies.campaign.plan import HEALTHY, FailureMode, check_count
 from hil.studies.campaign.statistics import unexercised
 from hil.studies.fmea.effects import Effect, worst_effect
 from hil.studies.fmea.gate import verdict
-from hil.studies.fmea.plan import FailureMode, FmeaPlan
-from hil.studies.fmea.search import SizeSearch, size_searches
+from hil.studies.fmea.plan import FmeaPlan
+from hil.studies.fmea.search import size_searches
 from hil.studies.fmea.trial import nodes_only_watch
 
 FORMAT = 1
@@ -27,11 +26,7 @@ class FmeaAnalysis:
         self._searches = list(size_searches(plan)) if search else []
         modes = 1 + len(self._modes) + _RUNS_A_SEARCH * len(self._searches)
         self.expected_runs = modes * plan.runs_a_mode
-        if self.expected_runs > MAX_RUNS:
-            raise InputError(
-                f"{self.expected_runs:,} runs are over the limit of {MAX_RUNS:,}; "
-                "lower --seeds, or list fewer faults"
-            )
+        check_count(self.expected_runs, "lower --seeds, or list fewer faults")
 
     def run(self, run_cases: RunCases) -> dict[str, Any]:
         """Gives the judged document."""
@@ -47,10 +42,17 @@ class FmeaAnalysis:
         [healthy, *effects] = effects_of([FailureMode(), *self._modes])
         listed = list(zip(self._modes, effects, strict=True))
         # Where health itself is at fault, every size would seem to be to blame.
-        false_alarm = any(r.get("alarm_at") is not None for r in _healthy(records))
+        alarms = (r.get("alarm_at") for r in records.values() if r["fault"] == HEALTHY)
+        false_alarm = any(time is not None for time in alarms)
         searches = [] if healthy.dangerous or healthy.error or false_alarm else self._searches
-        until_alarm = nodes_only_watch(self._bench)
-        _search(searches, listed, lambda modes: effects_of(modes, until_alarm))
+        for one in searches:
+            one.take(listed)
+        # All go on side by side, so that each round has runs for many workers.
+        while wanted := [(one, size) for one in searches for size in one.wanted()]:
+            modes = [one.mode(size) for one, size in wanted]
+            effects = effects_of(modes, until_alarm=nodes_only_watch(self._bench))
+            for (one, size), effect in zip(wanted, effects, strict=True):
+                one.effects[size] = effect
         document = {
             "format": FORMAT,
             "bench": self._bench.name,
@@ -72,21 +74,3 @@ class FmeaAnalysis:
         sizes = {fault.name: fault.size for fault in mode.faults}
         ramps = {fault.name: fault.ramp for fault in mode.faults}
         return described | {"ramp": mode.ramp, "sizes": sizes, "ramps": ramps, **vars(effect)}
-
-
-def _healthy(records: dict[str, Record]) -> list[Record]:
-    return [record for record in records.values() if record["fault"] == HEALTHY]
-
-
-def _search(
-    searches: Sequence[SizeSearch],
-    listed: Sequence[tuple[FailureMode, Effect]],
-    effects_of: Callable[[Sequence[FailureMode]], list[Effect]],
-) -> None:
-    """All go on side by side, so that each round has runs for many workers."""
-    for one in searches:
-        one.effects |= {abs(mode.size or 0): effect for mode, effect in listed if one.covers(mode)}
-    while wanted := [(one, size) for one in searches for size in one.wanted()]:
-        effects = effects_of([one.mode(size) for one, size in wanted])
-        for (one, size), effect in zip(wanted, effects, strict=True):
-            one.effects[size] = effect

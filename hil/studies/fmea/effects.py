@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 from hil.bench.config.fmea import FmeaSettings
 from hil.studies.campaign.execution.worker import Record
@@ -37,15 +36,15 @@ class Effect:
 def worst_effect(records: Sequence[Record], settings: FmeaSettings) -> Effect:
     effects = [_effect(record, settings) for record in records]
     worst = min(effects, key=_severity)
-    values: dict[str, Any] = vars(worst) | {
-        "violated": list(dict.fromkeys(n for e in (worst, *effects) for n in e.violated)),
-        "dangerous": any(effect.dangerous for effect in effects),
-        "detected": all(effect.detected for effect in effects),
-        "in_time": all(effect.in_time for effect in effects),
-        "trips": sorted({name for effect in effects for name in effect.trips}),
-        "margins": {name: _least_margin(effects, name) for name in worst.margins},
-    }
-    return Effect(**values)
+    return replace(
+        worst,
+        violated=list(dict.fromkeys(name for e in (worst, *effects) for name in e.violated)),
+        dangerous=any(effect.dangerous for effect in effects),
+        detected=all(effect.detected for effect in effects),
+        in_time=all(effect.in_time for effect in effects),
+        trips=sorted({name for effect in effects for name in effect.trips}),
+        margins={name: _least_margin(effects, name) for name in worst.margins},
+    )
 
 
 def _effect(record: Record, settings: FmeaSettings) -> Effect:

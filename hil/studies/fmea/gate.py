@@ -1,23 +1,15 @@
 """What fails an FMEA."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from hil.results.scoring.times import rounded
-
-
-class Check(NamedTuple):
-    group: str
-    name: str
-    failures: list[str]
-    errors: list[str]
-    command: str = ""
-    """Repeats a run that shows the trouble."""
+from hil.studies.campaign.batch import Check
 
 
 def verdict(fmea: dict[str, Any]) -> dict[str, Any]:
     found = list(checks(fmea))
-    errors = [f"{check.name}: {text}" for check in found for text in check.errors]
+    errors = [f"{check.name}: {check.error}" for check in found if check.error]
     failures = [f"{check.name}: {text}" for check in found for text in check.failures]
     outcome = "error" if errors else "fail" if failures else "pass"
     return {"outcome": outcome, "failures": failures, "errors": errors}
@@ -28,11 +20,11 @@ def checks(fmea: dict[str, Any]) -> Iterator[Check]:
     broken = [f"breaks {', '.join(healthy['violated'])} with no fault"] * healthy["dangerous"]
     # Such an alarm would be credited to every fault, as they all meet the same noise.
     false_alarm = ["the alarm comes with no fault"] * healthy["false_alarm"]
-    yield Check("healthy", "healthy", broken + false_alarm, _errors(healthy), healthy["command"])
+    yield Check("healthy", "healthy", broken + false_alarm, healthy["error"], healthy["command"])
     for row in fmea["rows"]:
         fails = row["uncovered" if settings["accept_detected"] else "dangerous"]
         failures = [_harm(row)] if fails and not broken else []
-        yield Check("faults", row_name(row), failures, _errors(row), row["command"])
+        yield Check("faults", row_name(row), failures, row["error"], row["command"])
     for search in fmea["searches"]:
         # A bench with no alarm claims no detection, so there the band is only reported.
         bands = search["bands"] if fmea["alarm"] else []
@@ -41,11 +33,11 @@ def checks(fmea: dict[str, Any]) -> Iterator[Check]:
             "with no alarm in time"
             for band in bands
         ]
-        shown = [*bands, *(tried for tried in search["tried"] if tried["error"])]
-        errors = [f"at {t['size']:g}: {t['error']}" for t in search["tried"] if t["error"]][:1]
-        command = shown[0]["command"] if shown else ""
-        yield Check("sizes", search_name(search), failures, errors, command)
-    yield Check("requirements", "exercised", fmea["unexercised"], [])
+        broke = [tried for tried in search["tried"] if tried["error"]]
+        error = f"at {broke[0]['size']:g}: {broke[0]['error']}" if broke else None
+        command = next((shown["command"] for shown in (*bands, *broke)), "")
+        yield Check("sizes", search_name(search), failures, error, command)
+    yield Check("requirements", "exercised", fmea["unexercised"])
 
 
 def row_name(row: dict[str, Any]) -> str:
@@ -73,7 +65,3 @@ def _harm(row: dict[str, Any]) -> str:
 
 def _ramp(seconds: float) -> str:
     return f" over {seconds:g} s" if seconds else ""
-
-
-def _errors(effect: dict[str, Any]) -> list[str]:
-    return [effect["error"]] if effect["error"] else []

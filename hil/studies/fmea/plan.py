@@ -2,14 +2,11 @@
 
 import itertools
 import logging
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Iterable
 
 from drivers import InputError
 from hil.bench.config.bench import Bench
 from hil.bench.config.campaign import CampaignFault
-from hil.bench.config.faults import FaultSettings
 from hil.bench.config.problems import at, placed, require_one_of
 from hil.bench.config.requirement import RequirementSettings
 from hil.bench.controllers import controller_signals
@@ -17,33 +14,9 @@ from hil.bench.loading.benches import origin_in
 from hil.bench.loading.requirement_checks import check_alarm, check_requirements
 from hil.bench.process import is_steppable
 from hil.bench.tags import BenchTags
-from hil.studies.campaign.plan import HEALTHY, check_scheduled, check_variations, drawn_times
+from hil.studies.campaign.plan import HEALTHY, FailureMode, check_modes, drawn_modes, drawn_times
 from hil.studies.fmea.trial import Trial
 from plants import Plant
-
-
-@dataclass(frozen=True)
-class FailureMode:
-    """One fault at one size, a pair of them, or none."""
-
-    faults: tuple[FaultSettings, ...] = ()
-    drawn: bool = True
-    """Whether the campaign's `onset` and `after` set its times."""
-
-    @property
-    def fault(self) -> str:
-        return "+".join(sorted(fault.name for fault in self.faults)) or HEALTHY
-
-    @property
-    def size(self) -> float | None:
-        return self.faults[0].size if len(self.faults) == 1 else None
-
-    @property
-    def ramp(self) -> float:
-        return max((fault.ramp for fault in self.faults), default=0.0)
-
-    def sized(self, size: float) -> Self:
-        return type(self)((self.faults[0].model_copy(update={"size": size}),), self.drawn)
 
 
 def distinct(modes: Iterable[FailureMode]) -> list[FailureMode]:
@@ -77,20 +50,17 @@ class FmeaPlan:
         own_faults |= bool(bench.faults) and not (bench.campaign.faults or every_fault)
         with placed(origin_in(bench)):
             if own_faults:
-                self.modes = [FailureMode((fault,), drawn=False) for fault in bench.faults]
+                self.modes = [FailureMode((fault,)) for fault in bench.faults]
             else:
                 listed = library if every_fault else bench.campaign.faults or library
-                self.modes = distinct(self._drawn(listed))
+                self.modes = distinct(one for m in drawn_modes(bench, listed) for one in m.signed())
             check_alarm(bench, signals, plant)
             for name in bench.fmea.largest:
                 with at("fmea", "largest", name):
                     require_one_of("fault", name, tags.faults)
             if not self.modes:
                 raise InputError(f"{bench.name} has no fault to try; list some in [campaign]")
-            for mode in self.modes:
-                with at("campaign", "faults") if mode.drawn else at("faults"):
-                    check_scheduled(mode.faults[0], mode.drawn, bench, tags)
-            check_variations(bench)
+            check_modes(bench, self.modes)
 
     def pairs(self) -> list[FailureMode]:
         both = itertools.combinations(sorted(self.modes, key=lambda mode: mode.fault), 2)
@@ -111,15 +81,6 @@ class FmeaPlan:
             case = name, mode.fault, mode.size, variation, seed, duration, faults, simulation
             trials.append(Trial(*case, alarm=bench.fmea.alarm, until_alarm=until_alarm))
         return trials
-
-    def _drawn(self, listed: Sequence[CampaignFault]) -> Iterator[FailureMode]:
-        campaign = self.bench.campaign
-        for fault in listed:
-            signs = (1, -1) if fault.either_sign else (1,)
-            for size, scale, sign in itertools.product(fault.sizes, campaign.scales, signs):
-                with at("campaign", "faults"):
-                    one = campaign.scheduled(fault, sign * size * scale, self.bench.duration)
-                yield FailureMode((one,))
 
 
 def _binding(bench: Bench, signals: list[str], plant: Plant) -> dict[str, RequirementSettings]:

@@ -5,13 +5,14 @@ of sizes is tried first, and then each step across which the effect changes is h
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby, pairwise
 from typing import Any
 
 from hil.bench.fault_catalogue import FaultType, has_size
+from hil.studies.campaign.plan import FailureMode
 from hil.studies.fmea.effects import Effect
-from hil.studies.fmea.plan import FailureMode, FmeaPlan, distinct
+from hil.studies.fmea.plan import FmeaPlan, distinct
 
 _RUNGS, _RUNG_RATIO = 7, 3.0
 _SMALLEST_SHARE = 1e-6
@@ -35,9 +36,12 @@ class SizeSearch:
     def mode(self, size: float) -> FailureMode:
         return self._mode.sized(self._sign * size)
 
-    def covers(self, mode: FailureMode) -> bool:
-        size = self._sign * (mode.size or 0)
-        return 0 < size <= self._largest and mode == self.mode(size)
+    def take(self, known: Iterable[tuple[FailureMode, Effect]]) -> None:
+        """Those that are this fault at a size in its range need not be run again."""
+        for mode, effect in known:
+            size = self._sign * (mode.size or 0)
+            if 0 < size <= self._largest and mode == self.mode(size):
+                self.effects[size] = effect
 
     def wanted(self) -> list[float]:
         """The sizes to try next; none once it is done."""

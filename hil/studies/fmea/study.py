@@ -7,10 +7,10 @@ from drivers import InputError
 from hil.bench.loading.in_code import BenchLike, with_options
 from hil.studies.campaign.batch import Batch, check_options
 from hil.studies.fmea.analysis import FmeaAnalysis
-from hil.studies.fmea.exports import junit_xml, write_tables
+from hil.studies.fmea.gate import checks
 from hil.studies.fmea.plan import FmeaPlan
 from hil.studies.fmea.report import fmea_page
-from hil.studies.fmea.result import FmeaResult
+from hil.studies.fmea.result import FmeaResult, write_tables
 
 
 def run_fmea(
@@ -71,5 +71,5 @@ def run_fmea(
         document = analysis.run(run)
     show(1.0)
     write_tables(document, batch.folder)
-    batch.finish(document, fmea_page(document), junit_xml(document), junit)
+    batch.finish(document, fmea_page(document), checks(document), junit)
     return FmeaResult(document, batch.folder)

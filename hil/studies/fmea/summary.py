@@ -33,11 +33,7 @@ def method(fmea: dict[str, Any]) -> str:
 
 def problems(fmea: dict[str, Any]) -> list[tuple[str, str]]:
     """Each, with a command that shows it."""
-    return [
-        (f"{check.name}: {text}", check.command)
-        for check in checks(fmea)
-        for text in (*check.errors, *check.failures)
-    ]
+    return [(f"{one.name}: {text}", one.command) for one in checks(fmea) for text in one.problems]
 
 
 def effects_table(fmea: dict[str, Any]) -> Table:
@@ -62,7 +58,7 @@ def sizes_table(fmea: dict[str, Any]) -> Table:
         return "never" if search[key] is None else f"{search[key]:.3g} {search['unit']}".rstrip()
 
     headers = ["Fault", "Searched to", "Detected in time from", "Dangerous from"]
-    rows: list[list[str | None]] = [
+    rows = [
         [
             search_name(search),
             *(size(search, key) for key in ("largest", "smallest_detected", "smallest_dangerous")),

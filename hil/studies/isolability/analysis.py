@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any
 
@@ -18,12 +18,11 @@ from estimators.isolation.sensor_selection import SensorAdvice, Sensors, advise_
 from hil.bench.config.bench import Bench
 from hil.engine.simulate import simulate
 from hil.nodes.building import build_node
+from hil.results.report.summary import Table, amount
 
 FORMAT = 1
 ONSET_SHARE = 0.4
 MOST_SCANS = 100_000
-HEADERS = ("Fault", "Typical size", "Smallest seen", "Detected in", "Isolated in", "Stays with")
-SENSOR_HEADERS = ("To separate", "Add", "Isolated in")
 MOST_SETS_SHOWN = 5
 
 
@@ -34,15 +33,15 @@ class Analysis:
     horizon: float
     """How long after the onset the bench runs."""
     result: Isolability
-    period: float = 0.0
-    sensors: dict[tuple[str, ...], SensorAdvice] = field(default_factory=dict)
+    period: float
+    sensors: dict[tuple[str, ...], SensorAdvice]
     """For each group, and last for all of them together."""
-    fitted: Sensors = ()
+    fitted: Sensors
     """The extra sensors that the bench has already."""
 
-    def shown(self, wait: float) -> float:
+    def shown(self, wait: float, unit: str = "s") -> str:
         """No less than one scan: the diagnoser takes a single reading for a spike."""
-        return max(wait, self.period)
+        return amount(max(wait, self.period), unit)
 
     def summary(self) -> dict[str, Any]:
         """As plain values. A time or size that is never reached is inf."""
@@ -80,40 +79,34 @@ class Analysis:
             ],
         }
 
-    def rows(self) -> list[list[str | None]]:
-        """The table under `HEADERS`."""
-        return [
+    def fault_table(self) -> Table:
+        headers = ["Fault", "Typical size", "Smallest seen", "Detected in", "Isolated in"]
+        rows = [
             [
                 fault["name"],
-                _amount(fault["typical"], fault["unit"]),
-                _amount(fault["smallest_detectable"], fault["unit"]),
-                _amount(self.shown(fault["detection_time"]), "s"),
-                _amount(self.shown(fault["isolation_time"]), "s"),
+                amount(fault["typical"], fault["unit"]),
+                amount(fault["smallest_detectable"], fault["unit"]),
+                self.shown(fault["detection_time"]),
+                self.shown(fault["isolation_time"]),
                 ", ".join(fault["inseparable_from"]),
             ]
             for fault in self.summary()["faults"]
         ]
+        return Table("Each fault", [*headers, "Stays with"], rows)
 
-    def matrix(self) -> list[list[str | None]]:
+    def sensor_table(self) -> Table:
+        rows = []
+        for group, advice in self.sensors.items():
+            faults = " / ".join(group) if group in self.result.groups else "All of these"
+            for sensors, wait in advice.sets[:MOST_SETS_SHOWN]:
+                rows.append([faults, " and ".join(sensors), self.shown(wait)])
+        return Table("Which sensor to add", ["To separate", "Add", "Isolated in"], rows)
+
+    def matrix(self) -> Table:
         """A row for each fault, with an X for each that it leaves standing, its own included."""
-        return [
-            [f"{i + 1:>2} {fault.name}", *("X" if wait == math.inf else "·" for wait in waits)]
-            for i, (fault, waits) in enumerate(
-                zip(self.result.faults, self.result.separation_time, strict=True)
-            )
-        ]
-
-    def sensor_rows(self) -> list[list[str | None]]:
-        """The table under `SENSOR_HEADERS`."""
-        return [
-            [
-                " / ".join(group) if group in self.result.groups else "All of these",
-                " and ".join(sensors),
-                _amount(self.shown(wait), "s"),
-            ]
-            for group, advice in self.sensors.items()
-            for sensors, wait in advice.sets[:MOST_SETS_SHOWN]
-        ]
+        marks = np.where(self.result.separation_time == math.inf, "X", "·")
+        rows = [[f"{i + 1:>2} {f.name}", *marks[i]] for i, f in enumerate(self.result.faults)]
+        return Table("", ["Taken for", *(str(i + 1) for i in range(len(rows)))], rows)
 
     def sensor_remarks(self) -> list[str]:
         if not self.sensors:
@@ -140,8 +133,7 @@ class Analysis:
         slowest = max((fault["isolation_time"] for fault in self.summary()["faults"]), default=0)
         if slowest == math.inf:
             return [f"Not every fault can be told from every other {within}."]
-        worst = _amount(self.shown(slowest), "s")
-        return [f"Every fault can be told from every other within {worst}."]
+        return [f"Every fault can be told from every other within {self.shown(slowest)}."]
 
 
 def analyse(bench: Bench, onset: float | None = None) -> Analysis:
@@ -194,7 +186,3 @@ def _diagnoser_options(bench: Bench) -> dict[str, Any]:
             given = {k: v for k, v in node.options.items() if k in ("threshold", "correlation")}
             return given | {"rig": RigTraits(**traits)}
     return {}
-
-
-def _amount(value: float, unit: str) -> str | None:
-    return f"{float(f'{value:.3g}'):g} {unit}".rstrip() if math.isfinite(value) else None

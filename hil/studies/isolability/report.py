@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.results.report.charts import FAULT, Chart, chart
 from hil.results.report.page import render
-from hil.studies.isolability.analysis import HEADERS, SENSOR_HEADERS, Analysis
+from hil.studies.isolability.analysis import Analysis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,13 +22,8 @@ def matrix_chart(analysis: Analysis) -> Chart:
 
 
 def isolability_page(analysis: Analysis) -> str:
-    return render(
-        Path(__file__).with_name("report.html"),
-        analysis=analysis,
-        headers=HEADERS,
-        sensor_headers=SENSOR_HEADERS,
-        picture=matrix_chart(analysis),
-    )
+    template = Path(__file__).with_suffix(".html")
+    return render(template, analysis=analysis, picture=matrix_chart(analysis))
 
 
 def _draw(analysis: Analysis, figure: Figure) -> None:
@@ -41,7 +36,7 @@ def _draw(analysis: Analysis, figure: Figure) -> None:
         never, slowness = np.isinf(wait), min(wait / analysis.horizon, 1.0) ** 0.5
         colour = FAULT if never else str(0.97 - 0.75 * slowness)
         axes.bar(column, 0.94, 0.96, row - 0.47, color=colour)
-        text = "never" if never else f"{float(f'{analysis.shown(wait):.3g}'):g}"
+        text = "never" if never else analysis.shown(wait, unit="")
         ink = "white" if slowness > 0.55 else "#202124"
         axes.text(column, row, text, ha="center", va="center", color=ink)
     axes.set_xticks(range(len(names)), names, rotation=30, ha="left", rotation_mode="anchor")

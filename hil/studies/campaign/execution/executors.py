@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, contextmanager, suppress
+from copy import copy
 from itertools import islice
 
 from drivers import InputError
@@ -70,7 +71,7 @@ def _on_cluster(packed: PackedBench, address: str) -> Iterator[Execute]:
         try:
             client.wait_for_workers(1, timeout=_WORKER_WAIT)
             # Sent as a task rather than scattered, so that it survives the worker that held it.
-            shared = client.submit(_same, packed, pure=False)
+            shared = client.submit(copy, packed, pure=False)
             waiting = (client.submit(run_case, shared, case, pure=False) for case in cases)
             finished = distributed.as_completed(list(islice(waiting, _IN_FLIGHT)), loop=client.loop)
             for future in finished:
@@ -90,7 +91,3 @@ def _on_cluster(packed: PackedBench, address: str) -> Iterator[Execute]:
         finally:
             with suppress(Exception):
                 client.run(end_workers, packed.fingerprint, on_error="ignore")
-
-
-def _same(packed: PackedBench) -> PackedBench:
-    return packed

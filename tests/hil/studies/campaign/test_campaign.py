@@ -142,3 +142,10 @@ def test_resumed_or_on_a_cluster_that_loses_a_worker_the_results_are_the_same(
 def test_bad_input_is_refused_before_any_run(cli, arguments, message):
     finished = cli("campaign", *arguments)
     assert finished.status == 2 and message in finished.err
+
+
+def test_a_bad_fault_is_blamed_on_its_line_unless_an_option_gave_it(cli, write_bench):
+    file = write_bench('campaign.faults = [{ name = "leek1", size = 0.1 }]')
+    assert f"{file.name}, line " in cli("campaign", file).err
+    given = cli("campaign", file, "--fault=leak1=0.1@5000").err
+    assert "after the run ends" in given and file.name not in given

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.bench.config.faults import FaultSettings
+from hil.studies.campaign.plan import FailureMode
 from hil.studies.fmea.effects import Effect
-from hil.studies.fmea.plan import FailureMode
 from hil.studies.fmea.search import SizeSearch
 
 SIZES = st.floats(-3, 1.9).map(lambda exponent: 10**exponent)

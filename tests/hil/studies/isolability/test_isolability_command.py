@@ -7,7 +7,7 @@ import pytest
 
 import hil
 from hil import load_bench
-from hil.studies.isolability import analyse
+from hil.studies.isolability.analysis import analyse
 
 
 def test_constant_set_points_leave_three_groups(cli):
@@ -52,7 +52,7 @@ def test_the_times_shown_are_the_slowest_fault_and_at_least_a_scan():
     slowest = max(fault["isolation_time"] for fault in faults)
     assert 1 < slowest < analysis.horizon / 2
     assert analysis.remarks() == [f"Every fault can be told from every other within {slowest:g} s."]
-    pairs = zip(faults, analysis.rows(), strict=True)
+    pairs = zip(faults, analysis.fault_table().rows, strict=True)
     assert {row[3] for fault, row in pairs if fault["detection_time"] == 0} == {"1 s"}
 
 
