@@ -89,14 +89,11 @@ def static(progress: Progress) -> Findings:
         error = found.state - levels
         costs.append(found.cost)
         misses.append(error @ np.linalg.solve(found.covariance, error) / 2)
-    cost, note = (
-        float(np.mean(costs)),
-        "mean cost J at the estimate, with n = 2 states and m = 1 reading",
-    )
+    cost = float(np.mean(costs))
+    note = "mean cost J at the estimate, with n = 2 states and m = 1 reading"
     yield Row.near("static_cost", 1.5, cost, note, share=0.2)
-    yield Row(
-        "static_cost_corrected", None, cost, "the same cost, against m / 2", low=0.4, high=0.6
-    )
+    note = "the same cost, against m / 2"
+    yield Row("static_cost_corrected", None, cost, note, low=0.4, high=0.6)
     note = "squared error over its claimed covariance, which should be 1"
     yield Row("static_consistency", None, float(np.mean(misses)), note, low=0.85, high=1.15)
 

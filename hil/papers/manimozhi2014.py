@@ -12,8 +12,7 @@ from estimators.scheduling import (
     LocalModel,
     ScheduledFilter,
 )
-from hil.bench.config.faults import parse_faults
-from hil.bench.loading.benches import load_bench
+from hil.bench.loading.in_code import with_options
 from hil.engine.simulate import simulate
 from hil.papers.experiment import Findings, Plot, Progress, Row, experiment
 from plants.model import Array, Model
@@ -61,9 +60,8 @@ OPEN_LOOP = ("loops={}", "interlocks={}", "plant.noise.h=0.001", "plant.disturba
 
 def _record(*settings: str, faults: list[str]) -> tuple[Array, Array]:
     """The levels read, and the inflow that led up to each."""
-    bench = load_bench("spherical-tank", ["nodes={}", "limits={}", *settings])
-    samples = simulate(bench.model_copy(update={"faults": parse_faults(faults)}))
-    levels, flows = np.array([[sample["h"], sample["q"]] for sample in samples]).T
+    bench = with_options("spherical-tank", ["nodes={}", "limits={}", *settings], faults=faults)
+    levels, flows = np.array([[sample["h"], sample["q"]] for sample in simulate(bench)]).T
     return levels, np.concatenate([flows[:1], flows[:-1]])
 
 

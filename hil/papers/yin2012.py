@@ -18,8 +18,8 @@ from estimators.parity import (
     isolation_threshold,
 )
 from hil.bench.config.bench import Bench
-from hil.bench.config.faults import parse_faults
 from hil.bench.loading.benches import load_bench
+from hil.bench.loading.in_code import with_options
 from hil.nodes.parity.training_runs import Signals, TrainingRuns, record
 from hil.papers.experiment import Findings, Plot, Progress, Row, experiment
 from plants.model import Array
@@ -35,8 +35,7 @@ _of_threshold = partial(
 
 
 def _tanks(*settings: str, faults: Sequence[str] = ()) -> Bench:
-    bench = load_bench("three-tank-steady", ["nodes={}", "limits={}", *settings])
-    return bench.model_copy(update={"faults": parse_faults(faults)})
+    return with_options("three-tank-steady", ["nodes={}", "limits={}", *settings], faults=faults)
 
 
 def _space(y: Array, u: Array) -> ParitySpace:

@@ -11,10 +11,11 @@ from typing import Self
 
 import pytest
 
-from drivers import InputError, Sample
+from drivers import Sample
 from hil.bench.config.bench import Bench
 from hil.bench.foreign import FOREIGN
 from hil.bench.loading.benches import find_bench, load_bench, shipped_benches
+from hil.bench.loading.in_code import with_options
 from hil.bench.process import is_steppable
 from hil.nodes.node import Node
 from hil.results.recording.folder import new_folder
@@ -57,13 +58,10 @@ class BenchFactory:
         if `opcua` or `link` asks.
         """
         __tracebackhide__ = True
-        if isinstance(settings, str | Mapping):
-            raise InputError('settings is a list of "KEY=VALUE", such as ["period=0.5"]')
         seed = self._item.config.getoption("hil_seed") if seed is None else seed
         near = self._item.path.parent
         file = find_bench(str(bench), near if (near / bench).exists() else Path())
-        loaded = load_bench(file, [*settings, *([] if seed is None else [f"seed={seed}"])])
-        loaded = self._on_rig(loaded, speed, settings)
+        loaded = self._on_rig(with_options(file, settings, seed=seed), speed, settings)
         run = _TestRun(
             loaded if scheduled_faults else loaded.with_faults([]),
             link=link,

@@ -7,26 +7,25 @@ from typing import Annotated
 
 import typer
 
+import hil
+from hil.cli import options, output
 from hil.cli.log_options import Reading, reads_logs
-from hil.cli.options import BenchArgument, JsonOption, SetOption
 
 
 @reads_logs()
 def calibrate(
-    bench: BenchArgument,
+    bench: options.BenchArgument,
     log: Annotated[
         list[Path], typer.Argument(metavar="LOG...", help="Healthy logs, or runs' folders.")
     ],
     out: Annotated[Path, typer.Option(metavar="NEW.toml", help="The calibrated bench to write.")],
     force: Annotated[bool, typer.Option("--force", help="Replace it and its report.")] = False,
-    settings: SetOption = None,
-    as_json: JsonOption = False,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
     *,
     reading: Reading,
 ) -> None:
     """Fit a bench's model, noise and thresholds to healthy logs."""
-    import hil
-    from hil.cli import output
     from hil.studies.calibration import tables
 
     # What a user's plant prints must not land in the result.

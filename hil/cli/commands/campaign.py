@@ -3,8 +3,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
+import hil
 from hil.cli import options
 from hil.cli.log_options import Reading, Train, TrainRows, reads_logs
+from hil.cli.output import stdout, table, working
 
 Baseline = Annotated[
     Path | None, Option(metavar="FILE", help="Fail on a regression from this campaign.json.")
@@ -40,8 +42,6 @@ def campaign(
 
     The same command resumes a campaign that was interrupted.
     """
-    import hil
-    from hil.cli.output import working
     from hil.cli.results import show_batch
 
     with working("Campaign") as show:
@@ -69,7 +69,6 @@ def campaign(
 
 
 def _show(result: dict[str, Any]) -> None:
-    from hil.cli.output import stdout, table
     from hil.cli.results import STYLES, show_problems
     from hil.studies.campaign import summary
 

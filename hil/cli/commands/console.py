@@ -7,6 +7,8 @@ from typing import Annotated
 from typer import Option
 
 from hil.cli import options
+from hil.cli.output import print_json
+from hil.engine.interrupts import signals_interrupt
 
 HttpOption = Annotated[
     str, Option("--http", metavar="HOST:PORT", help="Where to serve; port 0 picks a free one.")
@@ -44,9 +46,7 @@ def console(
     BENCH is the instructor's plant; each trainee gets a simulation of their own.
     """
     from drivers.address import Address
-    from hil.cli.output import print_json
     from hil.engine.clock import clock_for
-    from hil.engine.interrupts import signals_interrupt
     from hil.training.console.server import RESULTS, Console
     from hil.training.exercises.loading import load_exercises
     from hil.training.panel.pace import FASTEST

@@ -1,16 +1,12 @@
 import sys
+from contextlib import closing, suppress
 from typing import Annotated
 
 from typer import Option
 
-from hil.cli.options import (
-    BenchArgument,
-    DurationOption,
-    JsonOption,
-    SeedOption,
-    SetOption,
-    bench_from,
-)
+from hil.cli import options
+from hil.cli.output import print_json, stdout
+from hil.engine.interrupts import signals_interrupt
 
 PhysicalFaultOption = Annotated[
     list[str] | None,
@@ -23,29 +19,25 @@ PhysicalFaultOption = Annotated[
 
 
 def emulate(
-    bench: BenchArgument,
+    bench: options.BenchArgument,
     fault: PhysicalFaultOption = None,
-    seed: SeedOption = None,
-    duration: DurationOption = None,
-    settings: SetOption = None,
-    as_json: JsonOption = False,
+    seed: options.SeedOption = None,
+    duration: options.DurationOption = None,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Stand in for a rig on a pseudo-terminal, until stopped."""
-    from contextlib import closing, suppress
-
     from drivers import InputError
     from drivers.serial_port import Pty
     from hil.bench.config.faults import parse_faults
     from hil.bench.loading.benches import shipped_benches
-    from hil.cli.output import print_json, stdout
-    from hil.engine.interrupts import signals_interrupt
     from hil.runtime.emulator import Emulator, WiredPlant
 
     if sys.platform == "win32":
         raise InputError("Windows has no pseudo-terminals; emulate under WSL, or run three-tank")
     if f"{bench}-rig" in shipped_benches():
         bench += "-rig"
-    loaded = bench_from(bench, settings, seed=seed, duration=duration)
+    loaded = options.bench_from(bench, settings, seed=seed, duration=duration)
     plant = WiredPlant(loaded, parse_faults(fault or ()))
     with closing(Pty()) as port, suppress(KeyboardInterrupt), signals_interrupt():
         emulator = Emulator(plant, port)

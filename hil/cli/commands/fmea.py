@@ -2,7 +2,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+import hil
 from hil.cli import options
+from hil.cli.output import stdout, table, working
 
 
 def fmea(
@@ -30,8 +32,6 @@ def fmea(
 
     The same command resumes an FMEA that was interrupted.
     """
-    import hil
-    from hil.cli.output import working
     from hil.cli.results import show_batch
 
     with working("FMEA") as show:
@@ -56,7 +56,6 @@ def fmea(
 
 
 def _show(result: dict[str, Any]) -> None:
-    from hil.cli.output import stdout, table
     from hil.cli.results import STYLES, show_problems
     from hil.studies.fmea import summary
 

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hil.cli import options
+from hil.cli.output import print_json
 
 
 def init(
@@ -15,7 +16,6 @@ def init(
     as_json: options.JsonOption = False,
 ) -> None:
     """Write a starter bench, a diagnoser or controller, tests and a CI workflow."""
-    from hil.cli.output import print_json
     from hil.cli.starter import STUDIES, write_starter
 
     job = "controller" if controller else "diagnoser"

@@ -1,15 +1,15 @@
 """`hil inspect`."""
 
+from hil.cli import options
 from hil.cli.log_options import LogPath, Reading, reads_logs
-from hil.cli.options import JsonOption
+from hil.cli.output import print_json, stdout, table
 
 
 @reads_logs(without=("map", "ignore", "label"))
-def inspect(path: LogPath, json: JsonOption = False, *, reading: Reading) -> None:
+def inspect(path: LogPath, json: options.JsonOption = False, *, reading: Reading) -> None:
     """Show how a log is read: its rows, its columns, and all that was assumed."""
     from drivers.logs import ReadOptions, read_log
     from drivers.logs.summary import summarise
-    from hil.cli.output import print_json, stdout, table
 
     log = read_log(path, ReadOptions(**reading))
     summary = summarise(log)

@@ -1,4 +1,5 @@
 from hil.cli import options
+from hil.cli.output import print_json, stdout, table
 
 
 def list_(as_json: options.JsonOption = False) -> None:
@@ -7,7 +8,6 @@ def list_(as_json: options.JsonOption = False) -> None:
     from hil.bench.config.toml_file import TomlFile
     from hil.bench.foreign import FOREIGN
     from hil.bench.loading.benches import shipped_benches
-    from hil.cli.output import print_json, stdout, table
 
     benches = [
         {"name": name, "description": TomlFile.read(path).data["description"], "file": str(path)}

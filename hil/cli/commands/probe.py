@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli.options import JsonOption, PortOption, SetOption
+from hil.cli import options
+from hil.cli.output import print_json, stderr, stdout, table
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -20,7 +21,7 @@ def probe(
     bench: Annotated[
         str, typer.Argument(metavar="BENCH", help="A bench, or an opc.tcp:// address to browse.")
     ],
-    port: PortOption = None,
+    port: options.PortOption = None,
     modbus: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Probe a running hil serve instead.")
     ] = None,
@@ -29,8 +30,8 @@ def probe(
     count: Annotated[
         int, typer.Option(metavar="N", min=0, help="Reads to make; 0 goes on until Ctrl-C.")
     ] = 5,
-    settings: SetOption = None,
-    as_json: JsonOption = False,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
     browse: Annotated[
         bool, typer.Option("--browse", help="Print a starting tag map of an OPC UA server.")
     ] = False,
@@ -44,15 +45,13 @@ def probe(
     """
     from rich.live import Live
 
-    from hil.cli.options import bench_from
-    from hil.cli.output import print_json, stderr, stdout
     from hil.engine.links.endpoints import served_at
     from hil.runtime.probe import DeviceProbe
 
     if browse or under or bench.startswith("opc.tcp:"):
         _browse(bench, opcua, settings or [], under, as_json)
         return
-    loaded = bench_from(bench, settings, port=port)
+    loaded = options.bench_from(bench, settings, port=port)
     if (modbus, opcua, serial) == (None, None, None):
         opened = DeviceProbe.of_device(loaded)
     else:
@@ -78,8 +77,6 @@ def _browse(
 ) -> None:
     from drivers import InputError
     from hil.bench.devices.opcua import OpcUaSettings
-    from hil.cli.options import bench_from
-    from hil.cli.output import print_json
     from hil.runtime.starting_map import OBJECTS, StartingMap
 
     if url := bench if bench.startswith("opc.tcp:") else url:
@@ -87,7 +84,7 @@ def _browse(
         # A device must have a tag, so it gets the server's own state.
         own = ["device.type=opcua", f"device.address={url}", "device.map.state.node=i=2259"]
         bench, settings = "any-log", [*own, *settings]
-    device = bench_from(bench, settings).device
+    device = options.bench_from(bench, settings).device
     if not isinstance(device, OpcUaSettings):
         raise InputError("only OPC UA can be browsed; write hil probe opc.tcp://HOST:PORT")
     found = StartingMap(device, under or OBJECTS)
@@ -100,8 +97,6 @@ def _browse(
 def _view(findings: dict[str, Any]) -> RenderableType:
     from rich.console import Group
     from rich.text import Text
-
-    from hil.cli.output import table
 
     tags = findings["tags"]
     columns = {

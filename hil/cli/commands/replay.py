@@ -4,8 +4,10 @@ from typing import Annotated
 
 from typer import Option
 
+import hil
 from hil.cli import options
 from hil.cli.log_options import LogPath, Reading, Train, TrainRows, reads_logs
+from hil.cli.output import working
 
 Truth = Annotated[
     str | None,
@@ -31,8 +33,6 @@ def replay(
     reading: Reading,
 ) -> None:
     """Run a bench's nodes over a log, with faults added if you like; score and report."""
-    import hil
-    from hil.cli.output import working
     from hil.cli.results import show_result
     from hil.results.recording.recording import Recording
 

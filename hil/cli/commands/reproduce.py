@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from hil.cli import options
+from hil.cli.output import print_json, progress, stderr, stdout, table
 
 PaperArgument = Annotated[
     str | None, typer.Argument(metavar="[PAPER]", help="Such as yin2012; by default all of them.")
@@ -13,7 +14,6 @@ def reproduce(
     paper: PaperArgument = None, out: options.OutOption = None, as_json: options.JsonOption = False
 ) -> None:
     """Rerun the papers' experiments, and set published beside measured."""
-    from hil.cli.output import print_json, progress, stderr, stdout, table
     from hil.papers import report, reproduction
     from hil.results.recording.folder import make_folder
 

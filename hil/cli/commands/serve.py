@@ -5,6 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from hil.cli import options
+from hil.cli.output import print_json
+from hil.engine.interrupts import signals_interrupt
 
 DEFAULT_MODBUS, DEFAULT_OPCUA = "127.0.0.1:5020", "127.0.0.1:4840"
 
@@ -30,10 +32,8 @@ def serve(
 
     With no address, it serves Modbus TCP on 127.0.0.1:5020 and OPC UA on 127.0.0.1:4840.
     """
-    from hil.cli.output import print_json
     from hil.engine.clock import clock_for
     from hil.engine.engine import Engine
-    from hil.engine.interrupts import signals_interrupt
 
     if not (modbus or opcua or serial):
         modbus, opcua = DEFAULT_MODBUS, DEFAULT_OPCUA

@@ -1,20 +1,23 @@
 from typing import Any
 
-from hil.cli.options import BenchArgument, JsonOption, SetOption
+from hil.cli import options
+from hil.cli.output import print_json, stdout, table
 
 _HEADERS = ("Tag", "Range", "Write", "Unit id", "Table", "Address", "Ref.", "Type", "Quality")
 
 
-def tags(bench: BenchArgument, settings: SetOption = None, as_json: JsonOption = False) -> None:
+def tags(
+    bench: options.BenchArgument,
+    settings: options.SetOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
     """List the Modbus register and OPC UA node of every tag that is served."""
     from drivers.opcua.access import node_id
     from hil.bench.controllers import plc_settings
     from hil.bench.tags import bench_tags
-    from hil.cli.options import bench_from
-    from hil.cli.output import print_json, stdout, table
     from hil.engine.links.tag_list import tag_list
 
-    loaded = bench_from(bench, settings)
+    loaded = options.bench_from(bench, settings)
     operator, instructor = bench_tags(loaded)
     served = {} if loaded.servers.instructor == "off" else instructor
     entries = tag_list(operator, served, loaded.servers.unit_id)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from estimators.filters import Fading, Filter, FuzzyFading, Unscented
-from estimators.filters.adaptations import Adaptation
 from hil.papers.experiment import Findings, Plot, Progress, Row, experiment
 from hil.papers.trials import trial
 from plants.model import Array, Model
@@ -12,6 +11,7 @@ from plants.second_order import second_order
 SEEDS, SAMPLES = range(50), 5000
 LATE = 3500
 """The two adaptive filters differ only where y is near 0, which once converged is from here on."""
+START = (2.3, 2.2)
 CONVERGED = 0.5
 RUNAWAY = 2.0
 
@@ -22,18 +22,6 @@ ADAPTATIONS = {
 }
 
 
-def _hidden_state(model: Model, adaptation: Adaptation | None, readings: Array) -> list[float]:
-    tracker = Filter(
-        model, state=[2.3, 2.2], covariance=0.003**2, rule=Unscented(), adaptation=adaptation
-    )
-    estimates = [tracker.state[0]]
-    for reading in readings[1:]:
-        tracker.predict()
-        tracker.update(reading)
-        estimates.append(tracker.state[0])
-    return estimates
-
-
 @experiment("The second-order system (Figure 2)", seconds=22)
 def convergence(progress: Progress) -> Findings:
     model = Model(second_order())
@@ -42,9 +30,11 @@ def convergence(progress: Progress) -> Findings:
         run = trial(model.plant, SAMPLES, 1.0, seed)
         if (np.abs(run.states) < RUNAWAY).all():
             for name, adaptation in ADAPTATIONS.items():
-                errors[name].append(
-                    run.states[:, 0] - _hidden_state(model, adaptation, run.readings)
+                tracker = Filter(
+                    model, state=START, covariance=0.003**2, rule=Unscented(), adaptation=adaptation
                 )
+                estimates = np.vstack([START, tracker.run(run.readings[1:]).states])
+                errors[name].append((run.states - estimates)[:, 0])
     rmse = {name: np.sqrt(np.mean(np.square(runs), axis=0)) for name, runs in errors.items()}
     first = {name: float(np.flatnonzero(curve < CONVERGED)[0]) for name, curve in rmse.items()}
     for name in ("aukf", "faukf"):
