@@ -2,18 +2,18 @@
 
 import os
 from collections.abc import Callable
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
-
-import numpy as np
 
 from drivers import InputError
 
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and int(value) > 0
+
+
 _RULES: dict[tuple[str, ...], tuple[str, Callable[[Any], bool]]] = {
-    ("seeds", "workers"): (
-        "a whole number from 1 up",
-        lambda x: isinstance(x, int | np.integer) and x > 0,
-    ),
+    ("seeds", "workers"): ("a whole number from 1 up", _is_count),
     ("onset",): ("a number of seconds", lambda x: isinstance(x, Real)),
     ("out", "path", "junit", "baseline"): ("a path", lambda x: isinstance(x, str | os.PathLike)),
     ("progress", "on_note"): ("a function", lambda x: not x or callable(x)),
