@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from hil.results.plain import legal_in_xml
 from hil.results.scoring.requirements import requirement_problem, stated_requirements
 from hil.results.scoring.result import Result
-
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 Trouble = Literal["failure", "error", "skipped"]
 
@@ -34,7 +32,7 @@ class JunitSuite:
             for kind in ("failure", "error"):
                 element.set(f"{kind}s", str(len(self._suite.findall(f"testcase/{kind}"))))
         indent(self._suites)
-        text = _NOT_XML.sub("\ufffd", tostring(self._suites, encoding="unicode"))
+        text = legal_in_xml(tostring(self._suites, encoding="unicode"))
         return f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n'
 
 

@@ -1,6 +1,7 @@
-"""Results as JSON can hold them."""
+"""Results as JSON and XML can hold them."""
 
 import math
+import re
 from typing import Any
 
 
@@ -11,3 +12,8 @@ def finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def legal_in_xml(text: str) -> str:
+    """With a mark in place of each character that XML forbids."""
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # After Okabe and Ito (2008): distinct under every common kind of colour blindness.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f", "#222222")
 FAULT, VIOLATION = "#c62828", "#6a1b9a"
+EDGE, GRID = "#9aa0a6", "#e8eaed"
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -25,14 +26,14 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's column name is only a $
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.edgecolor": "#9aa0a6",
+    "axes.edgecolor": EDGE,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
-    "grid.color": "#e8eaed",
+    "grid.color": GRID,
     "legend.frameon": False,
     "lines.linewidth": 1.1,
 }

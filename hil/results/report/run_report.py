@@ -11,6 +11,7 @@ from hil.results.recording.recording import Recording
 from hil.results.report import summary
 from hil.results.report.notebook import embedded
 from hil.results.report.page import render
+from hil.results.report.svg import timeline_svg
 from hil.results.report.timeline import timeline
 from hil.results.scoring.result import Result
 
@@ -27,11 +28,14 @@ def run_in_notebook(recording: Recording, result: Result) -> str:
 
 
 def run_figure(recording: Recording, result: Result) -> Figure:
+    from hil.results.report.figure import timeline_figure
+
     if (plots := timeline(recording, result)) is None:
         raise InputError(f"{result.folder} holds too few rows to plot")
-    return plots.figure
+    return timeline_figure(plots)
 
 
 def _page(recording: Recording, result: Result) -> str:
     template, plots = Path(__file__).parent / "templates/run.html", timeline(recording, result)
-    return render(template, recording=recording, result=result, summary=summary, timeline=plots)
+    drawn = plots and timeline_svg(plots)
+    return render(template, recording=recording, result=result, summary=summary, timeline=drawn)

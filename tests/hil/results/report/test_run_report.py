@@ -1,5 +1,10 @@
 import html
 import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -9,6 +14,7 @@ from hil import Bench, Diagnosis, Prognosis
 from hil.bench.config.faults import FaultSettings
 from hil.bench.fault_catalogue import fault_catalogue
 from hil.engine.faults.injector import Injector
+from hil.results.publish import publish_result
 from hil.results.recording.recorder import Recorder
 from hil.results.recording.recording import Recording
 from hil.results.report import summary
@@ -52,7 +58,8 @@ def test_the_page_shows_the_likely_trend_the_limit_and_the_true_time_left(tmp_pa
     drawn = re.findall(r"<text[^>]*>(.*?)</text>", page)
     assert [text for text in drawn if "trend" in text] == ["n: trend of leak1"]
     assert {"leak1 (ramp)", "leak1 > 0.0605 crossed"} <= set(drawn)
-    assert drawn[-3:] == ["predicted", "interval", "true"]
+    legend = drawn[drawn.index("n: time to the limit (s)") + 1 :]
+    assert legend[:3] == ["predicted", "interval", "true"]
     assert "PASS: no score limit was broken; n warned 31 s before the crossing" in page
     assert "The limit leak1 > 0.0605 was crossed at 81 s." in page
     assert "Prognostic horizon" in page
@@ -142,3 +149,38 @@ def test_binary_signals_share_one_panel_of_lanes(tmp_path):
     drawn = re.findall(r"<text[^>]*>(.*?)</text>", result.report.read_text(encoding="utf-8"))
     assert drawn[:13] == [*list(tags)[:12], "Commands (filled while on)"]
     assert "Disturbances (°C)" in drawn
+
+
+def test_the_figure_shows_what_the_page_does(tmp_path):
+    recording, result = recorded(tmp_path, RAMP, forecast, prognosis={"limit": "leak1 > 0.0605"})
+    publish_result(recording)
+    page, figure = result.report.read_text(encoding="utf-8"), result.plot()
+
+    def words(svg):
+        texts = map(html.unescape, re.findall(r"<text[^>]*>(.*?)</text>", svg))
+        return sorted(text for text in texts if re.search("[a-df-z]", text))
+
+    assert words(page) == words(figure._repr_svg_()) != []
+    [predicted] = [line for line in figure.axes[-1].lines if len(line.get_xdata()) == 100]
+    assert predicted.get_xydata()[[20, 81]].tolist() == [[20, 61], [81, 0]]
+
+
+def test_a_columns_name_stays_text(tmp_path):
+    names = ["</svg><script>", 'a&b"c', "$x^$ %d", "bell\a", "_under", "温度"]
+    tags = {name: Tag(name, unit="<b>", role="sensor") for name in names}
+    recorder = Recorder(tmp_path, Bench(), tags)
+    for time in range(3):
+        recorder.row(Sample(time, dict.fromkeys(tags, time)), {})
+    result = publish_result(Recording(tmp_path, recorder.close(3)))
+    [svg] = re.findall("<svg.*</svg>", result.report.read_text(encoding="utf-8"), re.DOTALL)
+    drawn = {element.text for element in ElementTree.fromstring(svg)}
+    assert {"Readings (<b>)", *(name.replace("\a", "\ufffd") for name in names)} <= drawn
+    assert [text.get_text() for text in result.plot().axes[0].get_legend().texts] == names
+
+
+def test_a_report_is_written_without_matplotlib(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[3] / "samples/run-1", tmp_path / "run")
+    command = [sys.executable, "-X", "importtime", "-m", "hil", "report", folder]
+    imports = subprocess.run(command, capture_output=True, text=True).stderr
+    assert "jinja2" in imports and "matplotlib" not in imports
+    assert "<path" in (folder / "report.html").read_text(encoding="utf-8")
