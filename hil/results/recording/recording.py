@@ -46,7 +46,9 @@ class Recording:
 
     @property
     def rows(self) -> int:
-        return int(self.document.get("timing", {}).get("scans") or self._extent[0])
+        """After an error they are counted, since the scan that failed may have left no row."""
+        scans = self.document.get("timing", {}).get("scans")
+        return int(scans) if scans and not self.document.get("error") else self._extent[0]
 
     @property
     def end(self) -> float:

@@ -29,7 +29,7 @@ from hil.results.scoring.result import Result, Score
 from hil.results.scoring.rows import RowTotals
 from plants.faults import FaultId, shipped_kinds
 
-_NO_TIMING = dict.fromkeys(("overruns", "lateness_p50_ms", "lateness_p99_ms"))
+_NO_TIMING = dict.fromkeys(("scans", "overruns", "lateness_p50_ms", "lateness_p99_ms"))
 
 
 def score_recording(recording: Recording) -> Result:
@@ -55,7 +55,7 @@ def score_recording(recording: Recording) -> Result:
         seed=document["seed"],
         faults=scorer.faults,
         nodes=nodes,
-        timing={"scans": recording.rows, **_NO_TIMING, **document.get("timing", {})},
+        timing=_NO_TIMING | document.get("timing", {}) | {"scans": recording.rows},
         failures=failures,
         error=document.get("error"),
         link={"gaps": history.gaps, "counters": document.get("link", {}).get("counters", {})},
