@@ -16,6 +16,9 @@ from hil.bench.shadowing import HOME, PACKAGES
 
 CODE_SUFFIXES = (".py", SUFFIX)
 
+loaded: set[str] = set()
+"""Each reference to a user's code that this process has followed."""
+
 
 def split_reference(reference: str) -> tuple[Path, str] | None:
     """The file and name in `file.py:Name`, or None for the name of something built in."""
@@ -30,6 +33,8 @@ def load_object(reference: str) -> Any:
     where, _, name = reference.rpartition(":")
     try:
         in_file = split_reference(reference)
+        if in_file or where.partition(".")[0] not in PACKAGES:
+            loaded.add(reference)
         if in_file and not in_file[0].is_file():
             start = "the bench file's folder, or with --set at the current one"
             raise InputError(f"there is no file {where}; paths start at {start}")

@@ -1,7 +1,6 @@
 """Gathers the commands, and turns every expected error into one line and an exit status."""
 
 import atexit
-import gc
 import importlib
 import logging
 import os
@@ -13,7 +12,7 @@ from typing import Annotated
 import typer
 
 from hil.bench.shadowing import require_our_packages
-from hil.cli import commands
+from hil.cli import commands, heap
 
 _FIRST = (
     *("run", "serve", "console", "replay", "inspect", "calibrate"),
@@ -42,7 +41,8 @@ def hil(
     """
 
 
-def build_app() -> typer.Typer:
+def build_app(arguments: Sequence[str] = ()) -> typer.Typer:
+    """With only the command that `arguments` start with, if they do, which is quicker."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -52,6 +52,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(hil)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    names = [name for name in arguments[:1] if name in names] or names
     for name in sorted(names, key=lambda name: (*_FIRST, name).index(name)):
         module = importlib.import_module(f"{commands.__name__}.{name}")
         command = getattr(module, name, None) or getattr(module, f"{name}_")
@@ -67,29 +68,23 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="replace")
     # Our matrices are tiny, and a pool of threads only slows their start and steals a core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing numba and matplotlib makes objects by the million, and none of them is garbage.
-    gc.set_threshold(50_000)
     if arguments is None:  # this is the program, and not a call from another
-        atexit.register(_leave_modules_whole)
+        atexit.register(heap.leave_whole)
     try:
         require_our_packages()
     except ImportError as error:
         print(f"hil: {error}", file=sys.stderr)
         sys.exit(2)
     try:
-        build_app()(args=arguments, prog_name="hil")
+        with heap.seldom_collected():
+            app = build_app(sys.argv[1:] if arguments is None else arguments)
+            app(args=arguments, prog_name="hil")
     except Exception as error:
         status = _status_of(error)
         if status is None:
             raise
         print(f"hil: {error}", file=sys.stderr)
         sys.exit(status)
-
-
-def _leave_modules_whole() -> None:
-    """Python would spend half a second on taking them apart, object by object."""
-    gc.collect()  # closes any file that a user's node has left open
-    gc.freeze()
 
 
 def _status_of(error: Exception) -> int | None:

@@ -52,10 +52,10 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Any]], title: str | No
 @contextmanager
 def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
     """Gives a function that takes the amount done. Off a terminal, it prints each quarter."""
-    from rich.progress import Progress
-
     console = stderr()
     if console.is_terminal:
+        from rich.progress import Progress
+
         with Progress(console=console, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(description.replace("[", r"\["), total=total)
             yield lambda done: bar.update(task, completed=done)

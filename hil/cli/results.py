@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import typer
 
 from hil.cli.output import print_json, stdout, table
-from hil.results.junit import run_junit
 from hil.results.report import summary
 from hil.results.scoring.result import EXIT_STATUS, Result
 
@@ -23,6 +22,8 @@ def show_result(
     result: Result, bench: Mapping[str, Any], as_json: bool, junit: Path | None = None
 ) -> NoReturn:
     if junit:
+        from hil.results.junit import run_junit
+
         junit.write_text(run_junit(result, bench), encoding="utf-8")
     if result.error:
         print(f"hil: {result.error}", file=sys.stderr)

@@ -80,12 +80,30 @@ def test_a_run_that_ends_badly_can_still_be_reported_and_replayed(cli, tmp_path,
 @pytest.mark.slow
 def test_a_file_that_a_node_leaves_open_is_written_out_at_exit(write_bench, tmp_path):
     careless = """
+        LOG = open("log.txt", "w")
+
         class Careless(hil.Node):
             def step(self, sample):
                 if not sample.time:
                     self.file, self.cycle = open("notes.txt", "w"), self
                     self.file.write("kept")
+                    LOG.write("kept too")
     """
     bench = write_bench('duration = 5\nnodes.mine.type = "my.py:Careless"', careless)
     subprocess.run([sys.executable, "-m", "hil", "run", bench], cwd=tmp_path, check=True)
     assert (tmp_path / "notes.txt").read_text() == "kept"
+    assert (tmp_path / "log.txt").read_text() == "kept too"
+
+
+def test_a_scan_that_crashed_is_not_counted(cli, write_bench, tmp_path):
+    crashing = """
+        from hil.bench.processes.simulation import Simulation
+
+        class Crashing(Simulation):
+            def advance(self, time):
+                assert time < 3
+    """
+    bench = write_bench('process.type = "my.py:Crashing"', crashing)
+    done = cli("run", bench, "--out=r", "--json")
+    rows = (tmp_path / "r/signals.csv").read_text().splitlines()[1:]
+    assert (done.status, done.json["timing"]["scans"], len(rows)) == (3, 3, 3)

@@ -1,7 +1,7 @@
 import sys
 from contextlib import redirect_stdout, suppress
 
-from hil.cli import options
+from hil.cli import heap, options
 
 
 def run(
@@ -20,6 +20,7 @@ def run(
     junit: options.JunitOption = None,
 ) -> None:
     """Run a plant or rig with its nodes and faults; score and report."""
+    heap.begin_start_up()
     from hil.bench.errors import BenchError
     from hil.cli.output import progress
     from hil.cli.results import show_result
@@ -32,6 +33,7 @@ def run(
             bench, settings, faults=fault, seed=seed, duration=duration, port=port
         )
         with Run(loaded, link=link, speed=speed, out=out, modbus=modbus, opcua=opcua) as running:
+            heap.end_start_up()
             addresses = running.addresses
             remote_io = addresses.pop("controller", None)
             where = " and ".join(addresses.values()) or link
