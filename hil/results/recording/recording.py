@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import json
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -121,11 +121,8 @@ class Recording:
     def _blocks(self, file: str, names: list[str], rows: int) -> Iterator[Block]:
         lines = islice(self._lines(file), 1, None)
         while text := b"".join(islice(lines, rows)).replace(b"\r", b""):
-            filled = text.replace(b",,", b",nan,").replace(b",,", b",nan,")
-            filled = filled.replace(b",\n", b",nan\n")
             try:
-                places = [self._headers[file].index(name) for name in names]
-                values = np.loadtxt(filled.splitlines(), delimiter=",", usecols=places, ndmin=2)
+                values = _numbers(text, [self._headers[file].index(name) for name in names])
             except ValueError as error:
                 raise _damaged(self.folder / file, str(error).rstrip(".")) from None
             yield dict(zip(names, values.T, strict=True))
@@ -136,6 +133,16 @@ class Recording:
                 yield from (line for line in lines if line.endswith(b"\n"))
         except OSError as error:
             raise _damaged(self.folder / file, str(error.strerror)) from None
+
+
+def _numbers(text: bytes, columns: list[int]) -> NDArray[np.float64]:
+    """An empty cell is NaN. Filling them takes longer than the reading, so it waits for one."""
+    read = partial(np.loadtxt, delimiter=",", usecols=columns, ndmin=2)
+    try:
+        return read(text.splitlines())
+    except ValueError:
+        filled = text.replace(b",,", b",nan,").replace(b",,", b",nan,")
+        return read(filled.replace(b",\n", b",nan\n").splitlines())
 
 
 def _joined(blocks: list[Block], names: list[str]) -> Block:
