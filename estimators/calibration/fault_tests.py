@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -28,7 +29,6 @@ CLEARLY = 4.0
 class Suspect:
     name: str
     size: float
-    evidence: float
     onset: float | None = None
     """None for the whole record."""
     rival: str | None = None
@@ -48,13 +48,20 @@ def suspected_fault(result: Fit, of_fit: Search) -> Suspect | None:
         if p.value and p.name not in result.sd
     ]
     test = _ScoreTest(of_fit, [*faults, *unfitted])
-    stepping = test.strongest_step(faults)
+    stepping = test.strongest(faults, EVIDENCE, ONSETS)
     if stepping and stepping.onset is not None:
         return stepping
     # The fit may have bent its parameters to a constant fault, so their first priors count here.
     first_priors = priors.parameter_priors(result.prior, result.prior_sd)
-    bent = [prior.score(values[prior.key]) for prior in first_priors]
-    return test.strongest_constant(faults, unfitted, np.array(bent))
+    test.pull_to_priors(np.array([prior.score(values[prior.key]) for prior in first_priors]))
+    constant = test.strongest(faults, CONSTANT_EVIDENCE, onsets=1)
+    gains = {p.name: test.gain(p, most=1.0) for p in unfitted}
+    if constant and gains:
+        fault = next(fault for fault in faults if fault.name == constant.name)
+        rival = max(gains, key=gains.__getitem__)
+        if gains[rival] >= test.gain(fault) - CLEARLY:
+            return replace(constant, rival=rival)
+    return constant
 
 
 class _ScoreTest:
@@ -68,63 +75,37 @@ class _ScoreTest:
         slopes = Search(of_fit.predictor, candidates, of_fit.values).slopes()[0] * root
         self._slopes = dict(zip(candidates, slopes, strict=True))
 
-    def strongest_step(self, faults: list[Unknown]) -> Suspect | None:
-        rows = np.repeat(np.arange(len(self._time)), self._shape[1])
-        found = None
-        for fault in faults:
-            for row in np.arange(ONSETS) * len(self._time) // ONSETS:
-                signature = np.where(rows >= row, self._slopes[fault], 0.0)
+    def pull_to_priors(self, bent: Array) -> None:
+        """`bent` is how far the first of the fitted values are from their priors, in sd."""
+        self._left -= bent @ self._absorb[: len(bent)]
+
+    def strongest(self, faults: list[Unknown], least: float, onsets: int) -> Suspect | None:
+        """The fault with most evidence above `least`, from one of so many evenly spaced rows."""
+        rows, found = np.repeat(np.arange(len(self._time)), self._shape[1]), None
+        for fault, row in product(faults, np.arange(onsets) * len(self._time) // onsets):
+            signature = np.where(rows >= row, self._slopes[fault], 0.0)
+            score, information, distinct = self._estimate(signature)
+            size, evidence = fault.value(score) - fault.mean, score**2 * information
+            if abs(size) < MATERIAL * fault.sd or evidence < least:
+                continue
+            # A model that is merely rough leaves streaks all over, and these discount the test.
+            evidence /= correlation_time((self._left + score * distinct).reshape(self._shape))
+            if evidence > least:
                 onset = float(self._time[row]) if row else None
-                least = found.evidence if found else EVIDENCE
-                found = self._suspect(fault, signature, self._left, least, onset) or found
+                found, least = Suspect(fault.name, size, onset), evidence
         return found
 
-    def strongest_constant(
-        self, faults: list[Unknown], unfitted: list[Unknown], bent: Array
-    ) -> Suspect | None:
-        """`bent` is how far the first of the fitted values are from their priors, in sd."""
-        left = self._left - bent @ self._absorb[: len(bent)]
-        found, best = None, None
-        for fault in faults:
-            least = found.evidence if found else CONSTANT_EVIDENCE
-            if stronger := self._suspect(fault, self._slopes[fault], left, least):
-                found, best = stronger, fault
-        if found is None or best is None:
-            return None
-        gains = {p.key[1]: self._gain(p, left, most=1.0) for p in unfitted}
-        rival = max(gains, key=gains.__getitem__, default=None)
-        if rival is None or gains[rival] < self._gain(best, left) - CLEARLY:
-            return found
-        return Suspect(found.name, found.size, found.evidence, rival=rival)
-
-    def _suspect(
-        self,
-        fault: Unknown,
-        signature: Array,
-        left: Array,
-        least: float,
-        onset: float | None = None,
-    ) -> Suspect | None:
-        score, information, distinct = self._estimate(signature, left)
-        size = fault.value(score) - fault.mean
-        if abs(size) < MATERIAL * fault.sd or score**2 * information < least:
-            return None
-        # A model that is merely rough leaves streaks all over, and these discount the test.
-        streaks = correlation_time((left + score * distinct).reshape(self._shape))
-        evidence = score**2 * information / streaks
-        return Suspect(fault.key[1], size, evidence, onset) if evidence > least else None
-
-    def _gain(self, unknown: Unknown, left: Array, most: float = np.inf) -> float:
+    def gain(self, unknown: Unknown, most: float = np.inf) -> float:
         """The chi-square that a constant change of at most so many prior sd would remove."""
-        score, information, _ = self._estimate(self._slopes[unknown], left)
+        score, information, _ = self._estimate(self._slopes[unknown])
         allowed = unknown.score(unknown.value(min(max(score, -most), most)))
         return information * allowed * (2 * score - allowed)
 
-    def _estimate(self, signature: Array, left: Array) -> tuple[float, float, Array]:
+    def _estimate(self, signature: Array) -> tuple[float, float, Array]:
         """The best size in prior sd, its information, and what no fitted value can mimic."""
         distinct = self._unexplained(signature)
         information = float(distinct @ signature) + 1
-        return -float(left @ signature) / information, information, distinct
+        return -float(self._left @ signature) / information, information, distinct
 
     def _unexplained(self, signal: Array) -> Array:
         return np.asarray(signal - (self._absorb @ signal) @ self._nuisance)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -101,15 +102,14 @@ def fit(
     A record says little about a small disturbance, and too low a value means false alarms, so
     each is set to the upper limit of what the record allows.
     """
-    parameters = priors.parameter_priors(plant, uncertain)
     predictor = Predictor(plant, record, uncertain)
-    physics = [*parameters, *priors.initial_priors(predictor, predictor.start())]
+    physics = priors.physics_priors(predictor, uncertain)
     noise = priors.noise_priors(plant, record)
     disturbances = priors.disturbance_priors(predictor)
     randomness = [*noise, *priors.colour_priors(plant), *disturbances]
     unknowns = [*physics, *randomness]
     _require_enough(record, len(unknowns))
-    values = _first_values(predictor, unknowns, start)
+    values = _first_values(predictor, unknowns) | (Predictor(start, record).start if start else {})
 
     of_physics = of_noise = Search(predictor, unknowns, values).run()
     if criterion == "simulation":
@@ -121,10 +121,10 @@ def fit(
     of_physics = of_physics if criterion == "simulation" else of_noise
     best = of_noise.values | {d.key: of_noise.upper_limit(d.key) for d in disturbances}
 
-    log_noise_sd = np.sqrt(np.diag(_covariance(of_noise, noise)))
+    log_noise_sd = np.sqrt(np.diag(of_noise.covariance("noise")))
     return replace(
-        _as_fit(of_physics, parameters, best),
-        noise_sd={y.key[1]: float(best[y.key] * log_noise_sd[i]) for i, y in enumerate(noise)},
+        _as_fit(of_physics, uncertain, best),
+        noise_sd={y.name: float(best[y.key] * log_noise_sd[i]) for i, y in enumerate(noise)},
         settled=of_physics.settled and of_noise.settled,
     )
 
@@ -136,26 +136,24 @@ def fit_rough(plant: Plant, uncertain: Mapping[str, float], record: Record) -> F
     slow leak as fast as it learned of it. Here the disturbances are small, and each sensor's noise
     is raised until no stretch of its errors is more remarkable than white noise would give.
     """
-    parameters = priors.parameter_priors(plant, uncertain)
     predictor = Predictor(plant, record, uncertain)
-    physics = [*parameters, *priors.initial_priors(predictor, predictor.start())]
+    physics = priors.physics_priors(predictor, uncertain)
     _require_enough(record, len(physics) + len(plant.outputs))
-    values = _first_values(predictor, physics, None)
     least = np.array([prior.mean for prior in priors.noise_priors(plant, record)])
-    noise = np.maximum(record.spread / 10, least)
+    rough = partial(_rough_noise, predictor.model, record)
 
-    def covered(values: Values, noise: Array) -> tuple[Values, Array]:
+    def covering(values: Values, noise: Array) -> Array:
         for _ in range(4):
-            errors = predictor.errors(values | _rough_noise(predictor.model, record, noise))
+            errors = predictor.errors(values | rough(noise))
             noise = np.maximum(noise * _worst_stretch(errors.standardised) / ORDINARY, least)
-        return values | _rough_noise(predictor.model, record, noise), noise
+        return noise
 
-    values, noise = covered(values, noise)
+    values = _first_values(predictor, physics)
+    noise = covering(values, np.maximum(record.spread / 10, least))
     for _ in range(2):
-        values |= _rough_noise(predictor.model, record, levelled(noise, record.spread))
-        search = Search(predictor, physics, values).climb()
-        values, noise = covered(search.values, noise)
-    return replace(_as_fit(search, parameters, values), rough=True)
+        search = Search(predictor, physics, values | rough(levelled(noise, record.spread))).climb()
+        values, noise = search.values, covering(search.values, noise)
+    return replace(_as_fit(search, uncertain, values | rough(noise)), rough=True)
 
 
 def levelled(noise: Array, spread: Array) -> Array:
@@ -192,29 +190,27 @@ def _worst_stretch(errors: Array) -> Array:
     return np.asarray(np.max(worst, axis=0))
 
 
-def _first_values(predictor: Predictor, unknowns: list[Unknown], start: Plant | None) -> Values:
-    values = predictor.start() | {unknown.key: unknown.mean for unknown in unknowns}
+def _first_values(predictor: Predictor, unknowns: list[Unknown]) -> Values:
+    values = predictor.start | {unknown.key: unknown.mean for unknown in unknowns}
     # Off any lower bound: a lag of 0 has no slope at a flow meter, and would never leave it.
-    values |= {
+    return values | {
         p.key: p.value(0.5) for p in unknowns if p.key[0] == "parameters" and p.mean == p.low
     }
-    return values | (Predictor(start, predictor.record).start() if start else {})
 
 
-def _as_fit(search: Search, parameters: list[Unknown], values: Values) -> Fit:
-    plant, names = search.predictor.plant, [p.key[1] for p in parameters]
-    covariance = _covariance(search, parameters)
+def _as_fit(search: Search, uncertain: Mapping[str, float], values: Values) -> Fit:
+    plant, covariance = search.predictor.plant, search.covariance("parameters")
     sd = np.sqrt(np.diag(covariance))
     return Fit(
         plant=plant.adjusted(
-            parameters={name: values["parameters", name] for name in names},
+            parameters={name: values["parameters", name] for name in uncertain},
             noise=_table(values, "noise"),
             disturbance=_table(values, "disturbance"),
             initial=_table(values, "initial"),
         ),
         prior=plant,
-        sd=dict(zip(names, sd.tolist(), strict=True)),
-        prior_sd={p.key[1]: p.sd for p in parameters},
+        sd=dict(zip(uncertain, sd.tolist(), strict=True)),
+        prior_sd=dict(uncertain),
         correlation=covariance / np.outer(sd, sd),
         noise_sd={y.name: math.nan for y in plant.outputs},
         colour=_table(values, "colour"),
@@ -243,8 +239,8 @@ def _covering_jumps(search: Search) -> Search:
     A detector would take each for a bias, and a threshold above them would blunt it everywhere.
     """
     predictor, unknowns = search.predictor, {unknown.key: unknown for unknown in search.unknowns}
-    values, jumps = search.values, largest_jumps(predictor, search.values)
-    for sensor, jump in zip(predictor.plant.outputs, jumps, strict=True):
+    values = search.values
+    for sensor, jump in zip(predictor.plant.outputs, largest_jumps(search), strict=True):
         key: Key = ("noise", sensor.name)
         floor = abs(jump.size) / UNREMARKABLE
         # More noise of a slower colour is about as likely, so near the floor it is not searched.
@@ -253,18 +249,9 @@ def _covering_jumps(search: Search) -> Search:
             # The noise that was found becomes the fresh part of a slower one.
             colour = max(1 - values[key] / floor, values["colour", sensor.name])
             values |= {key: floor, ("colour", sensor.name): colour}
-    return (
-        search if values == search.values else Search(predictor, [*unknowns.values()], values).run()
-    )
-
-
-def _covariance(search: Search, unknowns: list[Unknown]) -> Array:
-    keys = [unknown.key for unknown in search.unknowns]
-    rows = [keys.index(unknown.key) for unknown in unknowns]
-    scale = np.array([unknown.sd for unknown in unknowns])
-    return np.asarray(
-        np.linalg.inv(search.information)[np.ix_(rows, rows)] * np.outer(scale, scale)
-    )
+    if values == search.values:
+        return search
+    return Search(predictor, [*unknowns.values()], values).run()
 
 
 def _require_enough(record: Record, unknowns: int) -> None:

@@ -15,7 +15,7 @@ from estimators.calibration.predictor import Predictor
 from estimators.calibration.record import GAP, Record
 from estimators.calibration.search import Search
 from estimators.calibration.validation import starting_values
-from plants.model import Array, Output, Parameter
+from plants.model import Array, Output
 
 SURPRISE = 4.0
 """Prior sd by which a parameter may move unremarked."""
@@ -40,8 +40,7 @@ def examine(result: Fit, record: Record) -> tuple[list[str], list[str]]:
     elif suspect := suspected_fault(result, of_fit):
         (reservations if suspect.rival else warnings).insert(0, _in_words(suspect))
     logged = ~np.isnan(np.hstack([record.u, record.y])).all(axis=1)
-    jumps = largest_jumps(of_fit.predictor, of_fit.values)
-    for i, (sensor, jump) in enumerate(zip(plant.outputs, jumps, strict=True)):
+    for i, (sensor, jump) in enumerate(zip(plant.outputs, largest_jumps(of_fit), strict=True)):
         if sensor.data_type == "bool":
             continue
         # The errors of a rough model come and go with the rig's cycle, and say nothing of a sensor.
@@ -67,23 +66,21 @@ def _at_fit(result: Fit, record: Record) -> Search:
     predictor = Predictor(result.plant, record, result.sd)
     values = starting_values(predictor)
     values |= {("colour", name): colour for name, colour in result.colour.items()}
-    fitted = priors.parameter_priors(result.plant, result.prior_sd)
-    return Search(predictor, [*fitted, *priors.initial_priors(predictor, values)], values)
+    return Search(predictor, priors.physics_priors(predictor, result.prior_sd), values)
 
 
 def _unexplained(result: Fit, record: Record) -> Iterator[str]:
     """A rough fit covers any fault with noise, so this asks why that noise has to be so large."""
     plant, faults = result.prior, result.prior.process_faults
-    sizes = [Parameter(f.name, f.unit, f.low, f.high, value=0.0) for f in faults]
+    sizes = [plant.all_parameters[f.name] for f in faults]
     freed = replace(plant, parameters=[*plant.parameters, *sizes], faults=())
     refit = fit_rough(freed, {**result.prior_sd, **{f.name: f.typical for f in faults}}, record)
     before, after = (np.array([y.noise for y in f.plant.outputs]) for f in (result, refit))
     found = {f.name: abs(refit.plant.all_parameters[f.name].value) / f.typical for f in faults}
     swamped = after > np.maximum(record.spread, 3 * np.array([y.noise for y in plant.outputs]))
-    if (before > np.maximum(3 * after, record.spread / 2)).any() and max(
-        found.values(), default=0
-    ) > MATERIAL:
-        yield _in_words(Suspect(max(found, key=found.__getitem__), 0.0, 0.0))
+    quieter = before > np.maximum(3 * after, record.spread / 2)
+    if quieter.any() and max(found.values(), default=0) > MATERIAL:
+        yield _in_words(Suspect(max(found, key=found.__getitem__), 0.0))
     elif swamped.any():
         names = ", ".join(y.name for y, lost in zip(plant.outputs, swamped, strict=True) if lost)
         yield f"the model does not follow {names}: a fault, or a wrong model"

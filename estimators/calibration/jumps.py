@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from estimators.calibration.predictor import Predictor, Values, undisturbed
+from estimators.calibration.predictor import undisturbed
 from estimators.calibration.priors import roughness
+from estimators.calibration.search import Search
 from plants.model import Array
 
 SIDE = 5
@@ -26,12 +27,12 @@ class Jump:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # An unstable plant's free run has no bounds.
-def largest_jumps(predictor: Predictor, values: Values) -> list[Jump]:
+def largest_jumps(search: Search) -> list[Jump]:
     """Each sensor's largest. A robust fit shrugs one off as a single outlier."""
-    record = predictor.record
-    simulated, _ = predictor.predict(undisturbed(values))
+    record = search.predictor.record
+    simulated, _ = search.predictor.predict(undisturbed(search.values))
     simulated[record.held_commands()[1] | np.isnan(record.u).any(axis=1)] = np.nan
-    columns = zip(record.y.T, simulated.T, predictor.errors(values).standardised.T, strict=True)
+    columns = zip(record.y.T, simulated.T, search.errors.standardised.T, strict=True)
     return [_largest(record.time, *sensor) for sensor in columns]
 
 

@@ -78,26 +78,21 @@ class Predictor:
             for name, seconds in zip(self._dead_times, plant.dead_times, strict=True)
         ]
         self._after_gap[1:] |= record.time[:-1] < record.time[0] + max(longest, default=0)
-        self._set_parameters({("parameters", n): p.value for n, p in plant.all_parameters.items()})
-        self._visited = [self._state_at(len(record) * k // 8) for k in range(8)]
-        sizes = (
-            np.abs(np.vstack([[x.initial for x in plant.states], *self._visited]))
-            .max(axis=0)
-            .tolist()
-        )
+        self.start: Values = {
+            **{("parameters", name): p.value for name, p in plant.all_parameters.items()},
+            **{("noise", y.name): y.noise for y in plant.outputs},
+            **{("colour", y.name): 0.0 for y in plant.outputs},
+            **{("disturbance", x.name): x.disturbance for x in plant.states},
+        }
+        """The plant's own values, with the initial state moved to match the first readings."""
+        self._set_parameters(self.start)
+        visited = [self._state_at(len(record) * k // 8) for k in range(8)]
+        self.start |= {("initial", x.name): visited[0][i] for i, x in enumerate(plant.states)}
+        initial = np.array([x.initial for x in plant.states])
+        sizes = np.abs([initial, *visited]).max(axis=0).tolist()
         self.reach = [min(x.span / 4, s or 1.0) for x, s in zip(plant.states, sizes, strict=True)]
         """How far each state may be from where it is thought to be, before any reading."""
         self._ignorance = self._diagonal(self.reach)
-
-    def start(self) -> Values:
-        """The plant's own values, with the initial state moved to match the first readings."""
-        plant = self.plant
-        values: Values = {("parameters", n): p.value for n, p in plant.all_parameters.items()}
-        values |= {("noise", y.name): y.noise for y in plant.outputs}
-        values |= {("colour", y.name): 0.0 for y in plant.outputs}
-        values |= {("disturbance", x.name): x.disturbance for x in plant.states}
-        matched = self._visited[0]
-        return values | {("initial", x.name): matched[i] for i, x in enumerate(plant.states)}
 
     def predict(self, values: Mapping[Key, float]) -> tuple[Array, Array]:
         """Each reading as predicted from those before it, and the variance of that prediction.
@@ -163,9 +158,8 @@ class Predictor:
     def _state_at(self, row: int) -> Array:
         self.model.time = self.record.time[row]
         readings = np.array([_first_reading(column) for column in self.record.y[row:].T])
-        return state_from_readings(self.model, self._commands[row], readings)[
-            : len(self.plant.states)
-        ]
+        state = state_from_readings(self.model, self._commands[row], readings)
+        return state[: len(self.plant.states)]
 
     def _set_parameters(self, values: Mapping[Key, float]) -> None:
         for name, slot in self.model.slots.items():

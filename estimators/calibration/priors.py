@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from estimators.calibration.predictor import Key, Predictor, Values
+from estimators.calibration.predictor import Key, Predictor
 from estimators.calibration.record import Record
 from estimators.calibration.search import Unknown
 from estimators.errors import EstimationError
@@ -30,9 +30,10 @@ def parameter_priors(plant: Plant, uncertain: Mapping[str, float]) -> list[Unkno
     ]
 
 
-def initial_priors(predictor: Predictor, start: Values) -> list[Unknown]:
-    return [
-        Unknown(("initial", x.name), start["initial", x.name], reach, x.low, x.high)
+def physics_priors(predictor: Predictor, uncertain: Mapping[str, float]) -> list[Unknown]:
+    """The uncertain parameters, then the initial state."""
+    return parameter_priors(predictor.plant, uncertain) + [
+        Unknown(("initial", x.name), predictor.start["initial", x.name], reach, x.low, x.high)
         for x, reach in zip(predictor.plant.states, predictor.reach, strict=True)
     ]
 

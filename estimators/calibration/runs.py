@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,29 +79,26 @@ def fit_runs(
     progress: Callable[[float], None] = lambda share: None,
 ) -> RunsFit:
     """Fits each run alone, so that the time is in proportion to the rows, and pools the fits."""
-    with _blaming(0):
-        if asynchronous := is_asynchronous(plant, uncertain, records[0]):
-            records = [Record(r.time, r.u, r.y, asynchronous=True) for r in records]
-            first = fit_rough(plant, uncertain, records[0])
+    fits: dict[int, Fit] = {}
+    try:
+        if first := _asynchronous_fit(plant, uncertain, records[0]):
+            records = [_asynchronous(record) for record in records]
         else:
             first = fit(plant, uncertain, records[0], criterion=criterion, start=start)
             first = _or_rough(first, records[0], alone=len(records) == 1)
-    fits = {0: first}
-    for run, record in enumerate(records[1:], 1):
-        progress(0.7 * run / len(records))
-        with _blaming(run):
-            if first.rough:
-                fits[run] = fit_rough(plant, uncertain, record)
-            else:
-                fits[run] = fit(plant, uncertain, record, criterion=criterion)
-    rig = RigTraits(asynchronous, first.rough)
+        fits[0] = first
+        fit_alike = fit_rough if first.rough else partial(fit, criterion=criterion)
+        for run, record in enumerate(records[1:], 1):
+            progress(0.7 * run / len(records))
+            fits[run] = fit_alike(plant, uncertain, record)
+    except EstimationError as error:
+        raise RunError(len(fits), error) from None
+    rig = RigTraits(records[0].asynchronous, first.rough)
     rig = replace(rig, memory=min(max(rig.memory, *map(len, records)), MOST_ROWS))
     if len(records) < 3:
         findings = {run: examine(fits[run], records[run]) for run in fits}
         warnings = {run: found[0] for run, found in findings.items() if found[0]}
-        reservations = [
-            *dict.fromkeys(reservation for found in findings.values() for reservation in found[1])
-        ]
+        reservations = [*dict.fromkeys(text for found in findings.values() for text in found[1])]
     else:
         warnings, reservations = _odd_ones(fits, records, rig), []
         fits = {run: one for run, one in fits.items() if run not in warnings}
@@ -110,19 +107,6 @@ def fit_runs(
         progress(0.8 + 0.2 * len(result.thresholds) / len(fits))
         result.thresholds[run] = _threshold(result.without(run), records[run], rig)
     return result
-
-
-def is_asynchronous(plant: Plant, uncertain: Mapping[str, float], record: Record) -> bool:
-    """Whether the record's commands switch at unknown times between its rows."""
-    commands, _ = record.held_commands()
-    jumps = np.abs(np.diff(commands, axis=0)) > JUMP * np.ptp(commands, axis=0)
-    if plant.discrete or not 0 < jumps.any(axis=1).mean() < 0.5:
-        return False
-    exact, unknown = (
-        _log_noise(fit_rough(plant, uncertain, Record(record.time, record.u, record.y, **timing)))
-        for timing in ({}, {"asynchronous": True})
-    )
-    return bool(np.mean(exact - unknown) > math.log(TIMING_GAIN))
 
 
 def diagnoser_settings(result: Fit) -> dict[str, Any]:
@@ -135,6 +119,21 @@ def diagnoser_settings(result: Fit) -> dict[str, Any]:
         for i, name in enumerate(names[:-1])
     }
     return {"uncertain": result.sd, "correlation": correlation}
+
+
+def _asynchronous_fit(plant: Plant, uncertain: Mapping[str, float], record: Record) -> Fit | None:
+    """The rough fit with commands that switch at unknown times between rows, if they seem to."""
+    commands, _ = record.held_commands()
+    jumps = np.abs(np.diff(commands, axis=0)) > JUMP * np.ptp(commands, axis=0)
+    if plant.discrete or not 0 < jumps.any(axis=1).mean() < 0.5:
+        return None
+    exact, unknown = (fit_rough(plant, uncertain, r) for r in (record, _asynchronous(record)))
+    gain = np.mean(_log_noise(exact) - _log_noise(unknown))
+    return unknown if gain > math.log(TIMING_GAIN) else None
+
+
+def _asynchronous(record: Record) -> Record:
+    return Record(record.time, record.u, record.y, asynchronous=True)
 
 
 def _or_rough(likeliest: Fit, record: Record, alone: bool) -> Fit:
@@ -184,8 +183,8 @@ def _cause(judge: Fit, record: Record, rig: RigTraits, threshold: float) -> str:
         judge.plant, record.period, threshold=threshold, rig=rig, uncertain=judge.sd
     )
     rows = zip(record.time, record.held_commands()[0], record.y, strict=True)
-    claim = [(row[0], diagnoser.step(*row).candidates) for row in rows]
-    alarms = [(time, candidates[0]) for time, candidates in claim if candidates]
+    verdicts = ((time, diagnoser.step(time, u, y)) for time, u, y in rows)
+    alarms = [(time, verdict.candidates[0]) for time, verdict in verdicts if verdict.candidates]
     if len(alarms) < FAULTY_SHARE * len(record):
         return ""
     name = Counter(name for _, name in alarms).most_common(1)[0][0]
@@ -213,11 +212,3 @@ def _smallest(result: Fit, record: Record, rig: RigTraits, threshold: float, sha
 
 def _log_noise(result: Fit) -> Array:
     return np.log([y.noise for y in result.plant.outputs])
-
-
-@contextmanager
-def _blaming(run: int) -> Iterator[None]:
-    try:
-        yield
-    except EstimationError as error:
-        raise RunError(run, error) from None

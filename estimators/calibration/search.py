@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.calibration.predictor import Errors, Key, Predictor, Values
+from estimators.calibration.predictor import Errors, Key, Kind, Predictor, Values
 from estimators.errors import EstimationError
 from plants.model import Array
 
@@ -27,6 +27,10 @@ class Unknown:
     sd: float
     low: float = -math.inf
     high: float = math.inf
+
+    @property
+    def name(self) -> str:
+        return self.key[1]
 
     @property
     def logarithmic(self) -> bool:
@@ -80,6 +84,13 @@ class Search:
             self.redundancy = redundancy
             self.climb()
         return self
+
+    def covariance(self, kind: Kind) -> Array:
+        """Of the unknowns of one kind, or of their logarithms."""
+        scale = np.array([unknown.sd for unknown in self.unknowns])
+        rows = [unknown.key[0] == kind for unknown in self.unknowns]
+        whole = np.linalg.inv(self.information) * np.outer(scale, scale)
+        return np.asarray(whole[np.ix_(rows, rows)])
 
     def upper_limit(self, key: Key) -> float:
         """The largest value of one unknown that the data allow, at 95%, with the rest held."""

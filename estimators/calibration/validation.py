@@ -35,6 +35,6 @@ def replay(plant: Plant, record: Record) -> Replay:
 
 def starting_values(predictor: Predictor) -> Values:
     """The plant's own values, with a guess for any sensor that claims to be free of noise."""
-    values = predictor.start()
+    values = predictor.start
     guesses = noise_priors(predictor.plant, predictor.record)
     return values | {guess.key: guess.mean for guess in guesses if not values[guess.key]}
