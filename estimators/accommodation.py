@@ -5,7 +5,6 @@ The terms are those of Blanke et al. (2016): a virtual sensor, and fault accommo
 
 import math
 from collections.abc import Collection, Mapping
-from functools import partial
 
 import numpy as np
 
@@ -33,9 +32,7 @@ class VirtualSensor:
         self._plant, driven = plant, plant.actuators
         self._model = model = Model(plant, estimate=[f"offset_{u.name}" for u in driven])
         self._healthy = model.theta.copy()
-        self._identify = partial(
-            FaultId.parse, process_faults=[f.name for f in plant.process_faults]
-        )
+        self._process_faults = {fault.name for fault in plant.process_faults}
         self._own = np.array([y.error or 1e-4 * reach(y, 0.0) for y in plant.outputs])
         spans = np.array([2 * reach(u, u.nominal) for u in driven])
         lags = np.zeros(len(model.state_names) - len(plant.states) - spans.size)
@@ -73,12 +70,10 @@ class VirtualSensor:
     def corrected(self, sensor: str, reading: float, faults: Sizes) -> float | None:
         """The reading with its bias and gain undone, or None if only the estimate will do."""
         bias, gain = faults.get(f"bias_{sensor}", 0.0), faults.get(f"gain_{sensor}", 0.0)
-        others = self._kinds(sensor, faults) - {"bias", "gain"}
+        named = [FaultId.parse(name, self._process_faults) for name in faults]
+        others = {fault.kind for fault in named if fault.target == sensor} - {"bias", "gain"}
         mendable = not others and math.isfinite(bias) and gain > WEAKEST_GAIN
         return (reading - bias) / (1 + gain) if mendable else None
-
-    def _kinds(self, sensor: str, faults: Sizes) -> set[str]:
-        return {f.kind for f in map(self._identify, faults) if f.target == sensor}
 
     def _added_noise(self, sensor: str, faults: Sizes) -> float:
         """NaN for a sensor that is of no use. One that is noisy or has gaps is still of some."""

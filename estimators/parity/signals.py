@@ -1,7 +1,6 @@
 """Checks on outputs and inputs, and the window of them that a parity relation spans."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from estimators.errors import EstimationError
@@ -35,13 +34,10 @@ def as_sample(name: str, values: ArrayLike | None, size: int) -> Array:
 
 def windows(y: Array, u: Array, horizon: int) -> Array:
     """Row k is [y(k−s) … y(k), u(k−s) … u(k−1), 1], with NaN for what precedes the record."""
-
-    def stacked(signal: Array, length: int) -> Array:
-        padded = np.vstack([np.full((horizon + 1, signal.shape[1]), np.nan), signal])
-        view = sliding_window_view(padded, horizon + 1, axis=0)[1:, :, :length]
-        return view.transpose(0, 2, 1).reshape(len(signal), length * signal.shape[1])
-
-    return np.hstack([stacked(y, horizon + 1), stacked(u, horizon), np.ones((len(y), 1))])
+    past_y, past_u = (np.pad(s, ((horizon, 0), (0, 0)), constant_values=np.nan) for s in (y, u))
+    read = [past_y[k : k + len(y)] for k in range(horizon + 1)]
+    commanded = [past_u[k : k + len(y)] for k in range(horizon)]
+    return np.hstack([*read, *commanded, np.ones((len(y), 1))])
 
 
 class Window:

@@ -43,12 +43,17 @@ class ComposedNode(FilterNode):
     kappa: float | None = None
     adaptation: AdaptationName | None = None
     tuning: dict[str, float | list[float] | list[str]] = field(default_factory=dict)
+    filter: FilterName = field(init=False)
+    """An option of the nodes that build on a filter; fixed by the type of a plain estimator."""
 
-    def compose(self, name: FilterName, model: Model | System, settings: dict[str, Any]) -> Filter:
-        rule, usual = _FILTERS[name]
+    def initialise(self, settings: dict[str, Any]) -> None:
+        self.estimator = self.compose(self.model, settings)
+
+    def compose(self, model: Model | System, settings: dict[str, Any]) -> Filter:
+        rule, usual = _FILTERS[self.filter]
         if self.kappa is not None:
             if not isinstance(rule, filters.Unscented):
-                raise InputError(f"kappa belongs to unscented filters; {name} takes none")
+                raise InputError(f"kappa belongs to unscented filters; {self.filter} takes none")
             rule = filters.Unscented(self.kappa)
         adaptation = self._adaptation(self.adaptation or usual, settings)
         return Filter(model, rule=rule, adaptation=adaptation, **settings)
@@ -68,13 +73,7 @@ class ComposedNode(FilterNode):
         return built
 
 
-def _estimator_node(name: FilterName) -> type:
-    """The type of node that runs this filter on the whole plant, and answers with its estimate."""
-
-    def initialise(self: ComposedNode, settings: dict[str, Any]) -> None:
-        self.estimator = self.compose(name, self.model, settings)
-
-    return type(name.title(), (ComposedNode,), {"initialise": initialise, "__module__": __name__})
-
-
-Ekf, Ukf, Aukf, Faukf, Stukf, Sckf, Stsckf = map(_estimator_node, _FILTERS)
+Ekf, Ukf, Aukf, Faukf, Stukf, Sckf, Stsckf = (
+    type(name.title(), (ComposedNode,), {"filter": name, "__module__": __name__})
+    for name in _FILTERS
+)

@@ -36,7 +36,7 @@ class InnovationTests(ComposedNode):
     significance: Share = 1e-7
 
     def initialise(self, settings: dict[str, Any]) -> None:
-        self.estimator = self.compose(self.filter, self.model, settings)
+        super().initialise(settings)
         self._tests = {name: _TESTS[name](self.significance) for name in self.tests}
         self._recent = np.full((self.window, len(self.model.output_names)), np.nan)
 

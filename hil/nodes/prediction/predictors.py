@@ -36,7 +36,7 @@ class LimitPredictorNode(ComposedNode):
         state, covariance = model.initial_state(), np.diag(noise * self.period)
         state[:known], covariance[:known, :known] = settings["state"], settings["covariance"]
         wider = {"state": state, "covariance": covariance, "process_noise": noise}
-        self.estimator = tracker = self.compose(self.filter, model, settings | wider)
+        self.estimator = tracker = self.compose(model, settings | wider)
         self._predictor = LimitPredictor(
             tracker, low=self.low, high=self.high, horizon=self.horizon
         )
@@ -66,7 +66,7 @@ class ParameterPredictorNode(ComposedNode):
         if not self.estimate:
             raise InputError("name a parameter and its sd, such as estimate = { fouling = 0.01 }")
         self._predictor = ParameterPredictor(
-            self.compose(self.filter, self.model, settings),
+            self.compose(self.model, settings),
             steps=self.steps,
             order=self.order,
             forgetting=self.forgetting,

@@ -17,7 +17,7 @@ Samples = Annotated[int, Field(ge=1)]
 
 
 @dataclass(kw_only=True)
-class ScheduledNode(FilterNode):
+class ScheduledFilterNode(FilterNode):
     """Linearises the plant where the sensor `schedule`, by default its first, reads `points`."""
 
     points: Annotated[list[float], Field(min_length=1, max_length=50)]
@@ -31,14 +31,12 @@ class ScheduledNode(FilterNode):
         self.fused = FusedModel.of(plant, self.schedule or plant.outputs[0].name, self.points)
         super().start(context)
 
-
-class ScheduledFilterNode(ScheduledNode):
     def initialise(self, settings: dict[str, Any]) -> None:
         self.estimator = ScheduledFilter(self.fused, **settings)
 
 
 @dataclass(kw_only=True)
-class ScheduledBankNode(ScheduledNode):
+class ScheduledBankNode(ScheduledFilterNode):
     """`hypotheses` gives each sensor bias and actuator offset to look for, with a telling size.
 
     By default they are all of the plant's, at their typical sizes. The rest is `BiasIsolator`'s.
