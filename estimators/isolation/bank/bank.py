@@ -157,7 +157,11 @@ class FilterBank:
     def branch(self, ready: list[GlrDetector], commands: Array) -> None:
         """Hands what some detectors have found over to filters of their own."""
         best = max(self.hypotheses[0].score, *map(_score, ready))
-        self._distortions.note_change(self.hypotheses[0])
+        leader = self.hypotheses[0]
+        # That a rival far behind needs a change says nothing against a leader that has long fitted.
+        close = any(d.odds > FIRES and d.score > leader.score - TESTED_WITHIN for d in ready)
+        if close or leader.healthy or not leader.steady:
+            self._distortions.note_change(leader)
         born: list[tuple[Belief, HypothesisFilter]] = []
         for detector in ready:
             parent = detector.hypothesis

@@ -196,6 +196,11 @@ class HypothesisFilter:
             self.motion[:, place] = self.reading[:, place] = 0.0
 
     @property
+    def steady(self) -> bool:
+        """Whether it has fitted for long, with no change and no unknown input."""
+        return self.changes < 0.1 and not self.explanation.disturbed
+
+    @property
     def point(self) -> Array:
         """The estimate, as a state of the augmented model."""
         point: Array = self.system.table[kernels.REST].copy()

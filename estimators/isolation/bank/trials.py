@@ -47,7 +47,7 @@ class DistortionTrials:
             self._changes = self._rounds = self._untried = 0
         elif rough:
             return  # Its own errors would pass for a slight lag, so it waits for `unknown`.
-        elif plain and self._parents and self._changes == 1 and leader.changes < 0.1:
+        elif plain and self._parents and self._changes == 1 and leader.steady:
             self._parents.append(leader.belief)  # A fault that has long been steady may be real.
         self._changes += 1
         if self._changes > 1 and self._parents and not claim.mismatch:
@@ -58,7 +58,7 @@ class DistortionTrials:
         if not self._running:
             # While nothing fits there are no changes, so trials go on, ever further apart.
             self._age += bool(leader.explanation.disturbed)
-            if not self._untried and self._age > 2**self._rounds * 10:
+            if not (self._untried or leader.steady) and self._age > 2**self._rounds * 10:
                 self._untried = len(self._queue) * len(self._parents)
             if self._untried and not leader.healthy:
                 self._begin(leader)
