@@ -12,8 +12,9 @@ import numpy as np
 from estimators.filters.kernels import LOG_TWO_PI
 from plants.model.jit import in_place, inlined, kernel
 from plants.model.kernels import (
-    Array,
     Layout,
+    Matrix,
+    Vector,
     advance_points,
     nudge,
     observe_points,
@@ -26,13 +27,13 @@ BLOCK, JOINT, POINTS, READINGS, MOMENTS, MATRICES = range(6)
 """The rows of a `workspace`."""
 
 
-def workspace(states: int, outputs: int) -> Array:
+def workspace(states: int, outputs: int) -> Matrix:
     """Room for the matrices of one filter's steps, which then need to allocate nothing."""
     return np.empty((MATRICES, 3 * (states + outputs) ** 2))
 
 
 @in_place
-def triangularise(block: Array, root: Array) -> None:
+def triangularise(block: Matrix, root: Matrix) -> None:
     """Writes the lower triangular L with L L' = A A', and uses up A.
 
     Modified Gram-Schmidt gives as accurate an L as Householder (Björck and Paige, 1992), sooner.
@@ -55,7 +56,7 @@ def triangularise(block: Array, root: Array) -> None:
 
 
 @kernel
-def linear_moments(mean: Array, jacobian: Array, root: Array) -> Array:
+def linear_moments(mean: Vector, jacobian: Matrix, root: Matrix) -> Matrix:
     """The moments of an image whose mean and derivative are given."""
     n = len(root)
     moments = np.empty((mean.size, 1 + n))
@@ -70,7 +71,7 @@ def linear_moments(mean: Array, jacobian: Array, root: Array) -> Array:
 
 
 @inlined
-def _place_points(state: Array, root: Array, spread: float, points: Array) -> None:
+def _place_points(state: Vector, root: Matrix, spread: float, points: Matrix) -> None:
     """z + spread L, then z − spread L, column by column, and last z itself.
 
     A `spread` of 0 stands for linearising, which needs only a point beside z along each axis.
@@ -88,7 +89,7 @@ def _place_points(state: Array, root: Array, spread: float, points: Array) -> No
 
 @inlined
 def _take_moments(
-    images: Array, state: Array, root: Array, spread: float, centring: float, moments: Array
+    images: Matrix, state: Vector, root: Matrix, spread: float, centring: float, moments: Matrix
 ) -> None:
     """Writes the moments of the images of those points.
 
@@ -119,7 +120,7 @@ def _take_moments(
 
 
 @kernel
-def predict(moments: Array, noise: Array, dt: float, state: Array, root: Array) -> bool:
+def predict(moments: Matrix, noise: Matrix, dt: float, state: Vector, root: Matrix) -> bool:
     """z ← mean and L ← tria [D E √(Q dt)]. False, with nothing changed, if they are not finite."""
     work = np.empty((1, state.size * (moments.shape[1] + state.size)))
     return _predict(moments, noise, dt, state, root, work)
@@ -127,7 +128,7 @@ def predict(moments: Array, noise: Array, dt: float, state: Array, root: Array) 
 
 @inlined
 def _predict(
-    moments: Array, noise: Array, dt: float, state: Array, root: Array, work: Array
+    moments: Matrix, noise: Matrix, dt: float, state: Vector, root: Matrix, work: Matrix
 ) -> bool:
     n, width = state.size, moments.shape[1] - 1
     block = matrix(work, BLOCK, n, width + n)
@@ -149,7 +150,7 @@ def _predict(
 
 @kernel
 def correct(
-    moments: Array, noise: Array, y: Array, state: Array, root: Array, report: Array
+    moments: Matrix, noise: Matrix, y: Vector, state: Vector, root: Matrix, report: Matrix
 ) -> tuple[float, float]:
     """Corrects z and L with the finite channels of `y`; returns ν' S⁻¹ ν and log N(ν; 0, S).
 
@@ -164,7 +165,13 @@ def correct(
 
 @inlined
 def _correct(
-    moments: Array, noise: Array, y: Array, state: Array, root: Array, report: Array, work: Array
+    moments: Matrix,
+    noise: Matrix,
+    y: Vector,
+    state: Vector,
+    root: Matrix,
+    report: Matrix,
+    work: Matrix,
 ) -> tuple[float, float]:
     m, n, width = y.size, state.size, moments.shape[1] - 1
     block, joint = matrix(work, BLOCK, m + n, m + width), matrix(work, JOINT, m + n, m + n)
@@ -212,14 +219,14 @@ def _correct(
 @kernel
 def transition_moments(
     layout: Layout,
-    theta: Array,
+    theta: Vector,
     spread: float,
     centring: float,
-    state: Array,
-    root: Array,
-    u: Array,
+    state: Vector,
+    root: Matrix,
+    u: Vector,
     dt: float,
-) -> Array:
+) -> Matrix:
     """The moments of a compiled model's next state. A `spread` of 0 linearises."""
     n, count = state.size, (2 if spread else 1) * state.size + 1
     points, moments = np.empty((count, n)), np.empty((n, count))
@@ -232,15 +239,15 @@ def transition_moments(
 @in_place
 def predict_model(
     layout: Layout,
-    theta: Array,
+    theta: Vector,
     spread: float,
     centring: float,
-    work: Array,
-    state: Array,
-    root: Array,
-    u: Array,
+    work: Matrix,
+    state: Vector,
+    root: Matrix,
+    u: Vector,
     dt: float,
-    noise: Array,
+    noise: Matrix,
 ) -> bool:
     """`predict` on a compiled model, in one call."""
     n, count = state.size, (2 if spread else 1) * state.size + 1
@@ -254,16 +261,16 @@ def predict_model(
 @in_place
 def correct_model(
     layout: Layout,
-    theta: Array,
+    theta: Vector,
     spread: float,
     centring: float,
-    work: Array,
-    state: Array,
-    root: Array,
-    u: Array,
-    y: Array,
-    noise: Array,
-    report: Array,
+    work: Matrix,
+    state: Vector,
+    root: Matrix,
+    u: Vector,
+    y: Vector,
+    noise: Matrix,
+    report: Matrix,
 ) -> tuple[float, float]:
     """`correct` on a compiled model, in one call."""
     m, count = y.size, (2 if spread else 1) * state.size + 1

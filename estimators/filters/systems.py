@@ -10,16 +10,13 @@ from estimators.errors import EstimationError
 from estimators.filters.rules import Points
 from estimators.filters.square_root import correct_model, predict_model, workspace
 from plants.model import Array, InputHistory, Model
-from plants.model.jit import unchecked
+from plants.model.jit import as_annotated
 
 Names = tuple[str, ...]
 Predict = Callable[[Array, Array, Array, float, Array], bool]
 """`(state, root, u, dt, noise)`: works in place, and answers as `square_root.predict`."""
 Correct = Callable[[Array, Array, Array, Array, Array, Array], tuple[float, float]]
 """`(state, root, u, y, noise, report)`: works in place, and answers as `square_root.correct`."""
-
-_SHARED = "i8[::1], f8[::1], f8, f8, f8[:, ::1], f8[::1], f8[:, ::1], f8[::1]"
-_PREDICT, _CORRECT = f"{_SHARED}, f8, f8[:, ::1]", f"{_SHARED}, f8[::1], f8[:, ::1], f8[:, ::1]"
 
 
 class System(ABC):
@@ -95,5 +92,5 @@ class CompiledSystem(System):
         work = workspace(len(self.state_names), len(self.output_names))
         model = (self.model.layout, self.model.theta, *points, work)
         # Looking at the types of all these arrays would take a tenth of a step.
-        predict, correct = unchecked(predict_model, _PREDICT), unchecked(correct_model, _CORRECT)
+        predict, correct = as_annotated(predict_model), as_annotated(correct_model)
         return partial(predict, *model), partial(correct, *model)

@@ -94,6 +94,10 @@ def ending(status: int) -> str:
     return f"exited with status {status}"
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def is_child() -> bool:
     return _has_parent.is_set()
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, TypeVar, cast
+from pathlib import Path
+from typing import Any, TypeVar, cast, get_args, get_type_hints
 
 import numba
 
@@ -20,6 +21,7 @@ INLINED: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 """Options for a function that is only ever compiled into its callers."""
+_NUMBERS = {int: numba.int64, float: numba.float64}
 
 
 def kernel(function: Function) -> Function:
@@ -48,9 +50,15 @@ def vectorised(function: Function) -> Function:
 
 
 @cache
-def unchecked(compiled: Any, arguments: str) -> Any:
-    """A kernel's code for these types, such as "f8[::1], f8". Callers must give no others."""
-    return compiled.compile(f"({arguments})")
+def as_annotated(kernel: Any) -> Any:
+    """Its code for the types in its annotations. That does not check them, so its callers must."""
+    hints = get_type_hints(kernel.py_func, include_extras=True)
+    del hints["return"]
+    return kernel.compile(tuple(_NUMBERS.get(hint) or get_args(hint)[1] for hint in hints.values()))
+
+
+def is_cached(kernel: Any) -> bool:
+    return any(Path(kernel.stats.cache_path).glob(f"*{kernel.__qualname__}*"))
 
 
 @cache  # Also keeps alive the code behind every address handed out.

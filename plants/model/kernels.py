@@ -13,16 +13,20 @@ parameters, then the rates of the last few of those. Anything after that is carr
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from numba import float64, int64
 from numpy.typing import NDArray
 
 from plants.model.jit import in_place, inlined, kernel
 from plants.model.native import call, call_solver, shaped, stack
 
 Array = NDArray[np.float64]
-Layout = NDArray[np.int64]
+Vector = Annotated[Array, float64[::1]]
+Matrix = Annotated[Array, float64[:, ::1]]
+Layout = Annotated[NDArray[np.int64], int64[::1]]
+IndexMatrix = Annotated[NDArray[np.int64], int64[:, ::1]]
 
 DYNAMICS, MEASURE, RUNGE_KUTTA, STIFF_SOLVER = range(4)
 METHOD, STATES, INPUTS, OUTPUTS, LAGS, ESTIMATED, RATES = range(4, 11)

@@ -11,7 +11,16 @@ import math
 from estimators.filters.kernels import correct_channel, project_channel, propagate
 from estimators.switching import allow_for_timing
 from plants.model.jit import in_place, inlined, subroutine
-from plants.model.kernels import LAGS, STATES, Array, Layout, advance_points, observe_points
+from plants.model.kernels import (
+    LAGS,
+    STATES,
+    IndexMatrix,
+    Layout,
+    Matrix,
+    Vector,
+    advance_points,
+    observe_points,
+)
 from plants.model.native import TIME, matrix, shaped, stack
 
 PLACE, FEEDS = range(2)
@@ -43,7 +52,13 @@ def outlier_score(innovation: float, spread: float, nominal: float) -> float:
 
 @subroutine
 def _perturb(
-    table: Array, wiring: Layout, wanted: Layout, z: Array, u: Array, order: int, points: Array
+    table: Matrix,
+    wiring: IndexMatrix,
+    wanted: Layout,
+    z: Vector,
+    u: Vector,
+    order: int,
+    points: Matrix,
 ) -> None:
     """Writes a point for each wanted element, with that one perturbed, then the point itself."""
     count, width = wanted.size, table.shape[1]
@@ -65,21 +80,21 @@ def _perturb(
 @in_place
 def predict(
     layout: Layout,
-    theta: Array,
-    work: Array,
-    table: Array,
-    wiring: Layout,
+    theta: Vector,
+    work: Matrix,
+    table: Matrix,
+    wiring: IndexMatrix,
     wanted: Layout,
-    z: Array,
-    covariance: Array,
-    disturbance: Array,
-    u: Array,
-    command_sd: Array,
-    earlier: Array,
-    leading: Array,
+    z: Vector,
+    covariance: Matrix,
+    disturbance: Matrix,
+    u: Vector,
+    command_sd: Vector,
+    earlier: Vector,
+    leading: Matrix,
     dt: float,
-    slopes: Array,
-    transition: Array,
+    slopes: Matrix,
+    transition: Matrix,
 ) -> None:
     """Moves z and P on by `dt` under commands `u`, whose sd is `command_sd`. Writes F.
 
@@ -139,20 +154,20 @@ def predict(
 @in_place
 def correct(
     layout: Layout,
-    theta: Array,
-    work: Array,
-    table: Array,
-    wiring: Layout,
+    theta: Vector,
+    work: Matrix,
+    table: Matrix,
+    wiring: IndexMatrix,
     wanted: Layout,
-    z: Array,
-    covariance: Array,
-    u: Array,
-    command_sd: Array,
-    y: Array,
+    z: Vector,
+    covariance: Matrix,
+    u: Vector,
+    command_sd: Vector,
+    y: Vector,
     patience: int,
-    channels: Array,
-    slopes: Array,
-    gains: Array,
+    channels: Matrix,
+    slopes: Matrix,
+    gains: Matrix,
 ) -> float:
     """Corrects z and P with one reading after another; returns their log likelihood.
 

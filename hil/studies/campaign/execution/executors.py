@@ -1,6 +1,5 @@
 """Hands cases to local workers or to a Dask cluster, and yields records as they come."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -9,6 +8,7 @@ from itertools import islice
 
 from drivers import InputError
 from hil.bench.errors import BenchError
+from hil.engine.child import usable_cores
 from hil.studies.campaign.execution.packed_bench import PackedBench
 from hil.studies.campaign.execution.worker import Record, end_workers, run_case
 from hil.studies.campaign.plan import Case
@@ -35,8 +35,7 @@ def executor(
 
 @contextmanager
 def _locally(packed: PackedBench, workers: int | None) -> Iterator[Execute]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(workers or cores)
+    pool = ThreadPoolExecutor(workers or usable_cores())
 
     def execute(cases: Sequence[Case]) -> Iterator[Record]:
         for future in as_completed([pool.submit(run_case, packed, case) for case in cases]):
