@@ -96,27 +96,30 @@ def _take_moments(
     Each pair of sigma points gives a slope, for D, and a curvature, which moves the mean and
     makes E.
     """
-    n, last, per_step = state.size, len(images) - 1, stack(state.size)
-    for j in range(n):
-        per_step[j] = 1 / nudge(state[j])
-    for i in range(len(moments)):
-        centre, total = images[last, i], 0.0
-        moments[i, 0] = centre
-        if spread:
+    n, last = state.size, len(images) - 1
+    if spread:
+        half = 0.5 / spread
+        for i in range(len(moments)):
+            centre, total = images[last, i], 0.0
             for j in range(n):
-                curvature = ((images[j, i] - centre) + (images[n + j, i] - centre)) / (2 * spread)
-                moments[i, 1 + j] = (images[j, i] - images[n + j, i]) / (2 * spread)
+                curvature = ((images[j, i] - centre) + (images[n + j, i] - centre)) * half
+                moments[i, 1 + j] = (images[j, i] - images[n + j, i]) * half
                 moments[i, 1 + n + j] = curvature
                 total += curvature
-            moments[i, 0] += total / spread
+            moments[i, 0] = centre + 2 * half * total
             for j in range(n):
                 moments[i, 1 + n + j] -= centring * total
-        else:
-            for j in range(n):
-                total = 0.0
-                for k in range(j, n):
-                    total += (images[k, i] - centre) * per_step[k] * root[k, j]
-                moments[i, 1 + j] = total
+        return
+    for i in range(len(moments)):
+        moments[i, 0] = images[last, i]
+        for j in range(n):
+            moments[i, 1 + j] = 0.0
+    for k in range(n):
+        per_step = 1 / nudge(state[k])
+        for i in range(len(moments)):
+            slope = (images[k, i] - images[last, i]) * per_step
+            for j in range(k + 1):
+                moments[i, 1 + j] += slope * root[k, j]
 
 
 @kernel

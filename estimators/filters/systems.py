@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from estimators.errors import EstimationError
-from estimators.filters.rules import Points
+from estimators.filters.rules import Linearised, Points
 from estimators.filters.square_root import correct_model, predict_model, workspace
 from plants.model import Array, InputHistory, Model
 from plants.model.jit import as_annotated
@@ -89,8 +89,13 @@ class CompiledSystem(System):
         return self.model.observe(state, u)
 
     def steps(self, points: Points) -> tuple[Predict, Correct]:
-        work = workspace(len(self.state_names), len(self.output_names))
-        model = (self.model.layout, self.model.theta, *points, work)
+        model, work = self.model, workspace(len(self.state_names), len(self.output_names))
+        # Readings that are linear in the state give the same under every rule, so the cheapest.
+        gains = {f"gain_{name}" for name in self.output_names}.intersection(model.estimated)
+        linear = max(model.plant.sources, default=0) < len(model.plant.states) and not gains
+        reading_points = Linearised().points(0) if linear else points
         # Looking at the types of all these arrays would take a tenth of a step.
-        predict, correct = as_annotated(predict_model), as_annotated(correct_model)
-        return partial(predict, *model), partial(correct, *model)
+        return (
+            partial(as_annotated(predict_model), model.layout, model.theta, *points, work),
+            partial(as_annotated(correct_model), model.layout, model.theta, *reading_points, work),
+        )
