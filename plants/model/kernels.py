@@ -25,6 +25,7 @@ from plants.model.native import call, call_solver, shaped, stack
 Array = NDArray[np.float64]
 Vector = Annotated[Array, float64[::1]]
 Matrix = Annotated[Array, float64[:, ::1]]
+Cube = Annotated[Array, float64[:, :, ::1]]
 Layout = Annotated[NDArray[np.int64], int64[::1]]
 IndexMatrix = Annotated[NDArray[np.int64], int64[:, ::1]]
 

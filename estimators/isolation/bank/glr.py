@@ -26,8 +26,8 @@ from estimators.isolation.bank.kernels import (
     normal_score,
     outlier_score,
 )
-from plants.model.jit import in_place, inlined, vectorised
-from plants.model.kernels import Array, Layout
+from plants.model.jit import as_annotated, in_place, inlined, vectorised
+from plants.model.kernels import Array, Cube, IndexMatrix, Matrix
 from plants.model.native import stack
 
 # Onsets thin out with age: each level keeps its last few, twice as far apart as the one before.
@@ -36,7 +36,8 @@ PER_LEVEL = 3
 # The rows of `sums` (by kind and slot), `kinds` (by kind), `slots` and `noises` (by sensor).
 MATCH, INFORMATION, HANDICAP = range(3)
 AT, DRIFTS, TYPICAL, SIGN, COST = range(5)
-SECONDS, SAMPLES = range(2)
+SECONDS, SAMPLES, STANDS_FOR = range(3)
+"""The last is the log of how many onsets one of that age stands for."""
 VARIANCE, EVIDENCE, SINCE = range(3)
 
 
@@ -66,10 +67,13 @@ class GlrDetector:
         self.sums = np.zeros((3, len(changes) * onsets))
         steps = sum(not c.drifts and c.fault in system.library for c in changes)
         self.overlaps = np.zeros((steps, steps, onsets))
-        """Σ g g' / S between the first kinds, the library's steps, when they share an onset."""
+        """Σ g g' / S between the first kinds, the library's steps, when they share an onset.
+
+        Kinds a > b are at [a − b, b], so that one long loop does all that are equally far apart.
+        """
         self.shared = np.zeros((steps, steps, onsets))
         """Likewise, the handicap for outliers that both account for."""
-        self.slots = np.zeros((2, onsets))
+        self.slots = np.zeros((3, onsets))
         self.noises = np.zeros((3, len(priors.NOISY), system.noise.size))
         self.noises[VARIANCE] = np.outer(priors.NOISY, system.noise)
         for j, sensor in enumerate(system.model.output_names):
@@ -93,7 +97,7 @@ class GlrDetector:
     def step(self, dt: float, *, opening: bool = True) -> None:
         """Follows the step that the hypothesis has just taken, and opens an onset at it."""
         hypothesis = self.hypothesis
-        self.odds = _follow(
+        self.odds = as_annotated(_follow)(
             self._slot(self.count) if opening else -1,
             dt,
             hypothesis.wiring,
@@ -115,9 +119,10 @@ class GlrDetector:
 
     def first_information(self) -> Array:
         """Σ g g' / S among the library's steps, for the first onset."""
-        lower = self.overlaps[:, :, self._slot(0)]
-        own = self.sums[INFORMATION, self._slot(0) :: self.onsets][: len(lower)]
-        return lower + lower.T + np.diag(own)
+        steps, slot = len(self.overlaps), self._slot(0)
+        a, b = np.indices((steps, steps))
+        own = self.sums[INFORMATION, slot :: self.onsets][:steps]
+        return self.overlaps[abs(a - b), np.minimum(a, b), slot] + np.diag(own)
 
     def strayed_most(self) -> int:
         """The sensor that has strayed furthest from its prediction."""
@@ -141,29 +146,23 @@ class GlrDetector:
 
 
 @in_place
-def stands_for(samples: float) -> float:
-    """The log of how many onsets one of this age stands for."""
-    return math.log(max(1.0, samples / (1.5 * PER_LEVEL)))
-
-
-@in_place
 def _follow(
     opened: int,
     dt: float,
-    wiring: Layout,
-    transition: Array,
-    motion: Array,
-    reading: Array,
-    gains: Array,
-    channels: Array,
-    kinds: Array,
-    slots: Array,
-    errors: Array,
-    sums: Array,
-    overlaps: Array,
-    shared: Array,
-    noises: Array,
-    scratch: Array,
+    wiring: IndexMatrix,
+    transition: Matrix,
+    motion: Matrix,
+    reading: Matrix,
+    gains: Matrix,
+    channels: Matrix,
+    kinds: Matrix,
+    slots: Matrix,
+    errors: Matrix,
+    sums: Matrix,
+    overlaps: Cube,
+    shared: Cube,
+    noises: Cube,
+    scratch: Matrix,
 ) -> float:
     """Takes the errors e through the filter's last step, and returns the best log odds.
 
@@ -179,11 +178,12 @@ def _follow(
             for i in range(len(sums)):
                 sums[i, kind * onsets + opened] = 0.0
         for a in range(len(overlaps)):
-            for b in range(a):
+            for b in range(len(overlaps) - a):
                 overlaps[a, b, opened] = shared[a, b, opened] = 0.0
     for s in range(onsets):
         slots[SECONDS, s] += dt
         slots[SAMPLES, s] += 1
+        slots[STANDS_FOR, s] = math.log(max(1.0, slots[SAMPLES, s] / (1.5 * PER_LEVEL)))
 
     order, states = len(motion), len(errors)
     by_kind = scratch.reshape(order + 1, kinds.shape[1], onsets)
@@ -197,7 +197,8 @@ def _follow(
     for i in range(order):
         _copy(errors[i], scratch[i])
 
-    signature = order  # the last row of `scratch`
+    signature, steps = order, len(overlaps)  # The first is the last row of `scratch`.
+    by_distance = overlaps.reshape(steps, steps * onsets)
     for j in range(len(reading)):
         innovation, spread = channels[INNOVATION, j], channels[SPREAD, j]
         if math.isnan(innovation):
@@ -210,10 +211,10 @@ def _follow(
             _explain_outlier(scratch[signature], channels, j, kinds, sums, shared)
         weight = 1 / spread
         _add(sums, MATCH, innovation * weight, scratch, signature)
-        _add_products(sums[INFORMATION], scratch[signature], scratch[signature], weight)
-        for a in range(len(overlaps)):
-            for b in range(a):
-                _add_products(overlaps[a, b], by_kind[signature, a], by_kind[signature, b], weight)
+        _add_products(sums, INFORMATION, scratch, signature, 0, scratch.shape[1], weight)
+        for apart in range(1, steps):
+            count = (steps - apart) * onsets
+            _add_products(by_distance, apart, scratch, signature, apart * onsets, count, weight)
         for i in range(states):
             _add(errors, i, -gains[j, i], scratch, signature)
         for level in range(noises.shape[1]):
@@ -242,9 +243,13 @@ def _add(total: Array, i: int, factor: float, values: Array, k: int) -> None:
 
 
 @vectorised
-def _add_products(total: Array, one: Array, other: Array, weight: float) -> None:
-    for c in range(total.size):
-        total[c] += one[c] * other[c] * weight
+def _add_products(
+    total: Array, i: int, values: Array, k: int, shift: int, count: int, weight: float
+) -> None:
+    """Adds to row i of `total` row k of `values` times itself, `shift` columns on."""
+    ahead = values[k, shift:]
+    for c in range(count):
+        total[i, c] += ahead[c] * values[k, c] * weight
 
 
 @vectorised
@@ -278,7 +283,7 @@ def _explain_outlier(
     for a in range(len(shared)):
         for b in range(a):
             for s in range(onsets):
-                shared[a, b, s] += handicap * explains[a * onsets + s] * explains[b * onsets + s]
+                shared[a - b, b, s] += handicap * explains[a * onsets + s] * explains[b * onsets + s]
 
 
 @inlined
@@ -294,9 +299,9 @@ def _best_odds(kinds: Array, slots: Array, sums: Array, noises: Array) -> float:
             match, information = sums[MATCH, c], sums[INFORMATION, c]
             # Most fall short on their fit alone, which spares the logarithms.
             needed = 2 * information * (best + cost + sums[HANDICAP, c])
-            if match * match > needed and match * kinds[SIGN, kind] >= 0 and information > 0:
+            if (match * match > needed) & (match * kinds[SIGN, kind] >= 0) and information > 0:
                 size = match / information
                 occam = math.log(math.sqrt(1 + information * prior) * (1 + size * size / prior))
                 fit = match * size / 2 - sums[HANDICAP, c]
-                best = max(best, fit - occam - cost + stands_for(slots[SAMPLES, s]))
+                best = max(best, fit - occam - cost + slots[STANDS_FOR, s])
     return best

@@ -47,23 +47,22 @@ class OnsetFit:
         else:
             first, second = groups
             cost += priors.TOGETHER + math.log(first.size / len(detector.overlaps))
-            cost -= detector.shared[second, first]
-            overlap = detector.overlaps[second, first]
+            cost -= detector.shared[second - first, first]
+            overlap = detector.overlaps[second - first, first]
             determinant = precision[0] * precision[1] - overlap**2
             self.spread = np.array([[precision[1], -overlap], [-overlap, precision[0]]])
             self.spread /= determinant
         self.sizes = (self.spread * match).sum(axis=1)
         allowed = sign[groups] * self.sizes / np.sqrt(np.einsum("aags->ags", self.spread))
         log_below_each(allowed.reshape(-1))
-        ages = detector.slots[glr.SAMPLES]
         odds = (match * self.sizes / 2 + allowed + math.log(2)).sum(axis=0)
-        odds += [glr.stands_for(age) for age in ages] - cost - np.log(determinant) / 2
+        odds += detector.slots[glr.STANDS_FOR] - cost - np.log(determinant) / 2
         self.by_onset = np.where(odds > -1e300, odds, -1e300)
         self.odds = _log_sum(self.by_onset)
         # An older onset means a smaller size. One Gaussian over all ages would reach down to sizes
         # that no onset supports, so onsets are merged only within an octave of age. Young ones stay
         # apart, since a sample more or less turns a sensor's jump into a rise of the process.
-        ages = np.maximum(ages, 1.0)
+        ages = np.maximum(detector.slots[glr.SAMPLES], 1.0)
         bands = np.where(ages < YOUNG, -ages, np.log2(ages)).astype(int)
         self._in_band = np.unique(bands)[:, None] == bands
 
