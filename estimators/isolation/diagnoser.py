@@ -192,6 +192,7 @@ class Diagnoser:
         if bank.hypotheses:
             bank.branch(bank.detectors, commands)
             carry_effect(np.eye(2), 0.0, 0.0, 0.0)
+            model.observe(bank.hypotheses[0].point)
             Diagnoser._warm = True
 
     @property

@@ -13,6 +13,7 @@ parameters, then the rates of the last few of those. Anything after that is carr
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Any
 
 import numpy as np
@@ -156,6 +157,13 @@ def observe(layout: Layout, theta: Array, z: Array, u: Array, out: Array) -> Non
     observe_points(layout, theta, point, u, reading)
     for i in range(out.size):
         out[i] = reading[0, i]
+
+
+@in_place
+def wander(z: Array, steps: Array, dt: float, low: Array, high: Array) -> None:
+    """A random walk over `dt`, within bounds. `steps` are those of one second."""
+    for i in range(z.size):
+        z[i] = clip(z[i] + steps[i] * math.sqrt(dt), low[i], high[i])
 
 
 @inlined

@@ -30,10 +30,8 @@ class DistortionType(NamedTuple):
     position: int
     """Of the signal, among the plant's inputs or outputs."""
     trial_sizes: tuple[float, ...]
-
-    @property
-    def acts_as(self) -> str:
-        return FaultId("bias" if self.role == "sensor" else "offset", self.signal.name).name
+    acts_as: str
+    """The bias or offset that has the same effect for one step."""
 
 
 def distortion_types(plant: Plant, period: float) -> dict[str, DistortionType]:
@@ -47,7 +45,8 @@ def distortion_types(plant: Plant, period: float) -> dict[str, DistortionType]:
             sizes = tuple(filter(math.isfinite, equation.trial_sizes(signal, period)))
             if sizes and role in equation.roles and signal.data_type in equation.data_types:
                 name = FaultId(kind, signal.name).name
-                found[name] = DistortionType(equation, signal, role, position, sizes)
+                acts_as = FaultId("bias" if role == "sensor" else "offset", signal.name).name
+                found[name] = DistortionType(equation, signal, role, position, sizes, acts_as)
     own = {fault.name for fault in plant.faults}
     return {name: one for name, one in found.items() if name not in own}
 

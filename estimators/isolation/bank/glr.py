@@ -283,7 +283,9 @@ def _explain_outlier(
     for a in range(len(shared)):
         for b in range(a):
             for s in range(onsets):
-                shared[a - b, b, s] += handicap * explains[a * onsets + s] * explains[b * onsets + s]
+                shared[a - b, b, s] += (
+                    handicap * explains[a * onsets + s] * explains[b * onsets + s]
+                )
 
 
 @inlined

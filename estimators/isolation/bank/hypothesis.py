@@ -203,12 +203,8 @@ class HypothesisFilter:
     @property
     def point(self) -> Array:
         """The estimate, as a state of the augmented model."""
-        point: Array = self.system.table[kernels.REST].copy()
-        for place, value in zip(
-            self.wiring[kernels.PLACE].tolist(), self.state.tolist(), strict=True
-        ):
-            if place >= 0:
-                point[place] += value
+        point = np.empty(len(self.system.places))
+        kernels.locate(self.system.table, self.wiring, self.state, point)
         return point
 
     def certain_readings(self, commands: Array) -> Array:

@@ -50,6 +50,16 @@ def outlier_score(innovation: float, spread: float, nominal: float) -> float:
     return math.log(OUTLIER_SHARE * density + 1e-300)
 
 
+@in_place
+def locate(table: Matrix, wiring: IndexMatrix, z: Vector, point: Vector) -> None:
+    """Writes the model's point for the filter's state `z`."""
+    for i in range(point.size):
+        point[i] = table[REST, i]
+    for k in range(z.size):
+        if wiring[PLACE, k] >= 0:
+            point[wiring[PLACE, k]] += z[k]
+
+
 @subroutine
 def _perturb(
     table: Matrix,
@@ -62,11 +72,7 @@ def _perturb(
 ) -> None:
     """Writes a point for each wanted element, with that one perturbed, then the point itself."""
     count, width = wanted.size, table.shape[1]
-    for i in range(width):
-        points[count, i] = table[REST, i]
-    for k in range(z.size):
-        if wiring[PLACE, k] >= 0:
-            points[count, wiring[PLACE, k]] += z[k]
+    locate(table, wiring, z, points[count])
     for row in range(count):
         for i in range(width):
             points[row, i] = points[count, i]

@@ -39,6 +39,13 @@ class Simulation(Process):
         return cls(bench, _required(bench, plant))
 
     def __init__(self, bench: Bench, plant: Plant) -> None:
+        from plants.model import kernels  # numba is slow to import
+
+        self._advance, self._observe, self._wander = (
+            kernels.advance,
+            kernels.observe,
+            kernels.wander,
+        )
         self.plant = plant = bench.simulation.apply(plant)
         self.tags = simulation_tags(plant)
         self._drivers = drivers(bench, plant)
@@ -61,9 +68,7 @@ class Simulation(Process):
 
     def _start(self, bench: Bench, disturbances: dict[str, float]) -> None:
         """Makes the arrays `_states`, `_commands` and `_sizes`, the last of the process faults."""
-        from plants.model import kernels  # numba is slow to import
-
-        self._advance, self._observe, plant = kernels.advance, kernels.observe, self.plant
+        plant = self.plant
         self.model = model = Model(plant)
         self.state, self._commands = _first_rest(bench, model, self.tags, disturbances)
         self._states = self.state[: len(plant.states)]
@@ -91,7 +96,7 @@ class Simulation(Process):
     def advance(self, time: float) -> None:
         dt, self._time = float(time - self._time), time
         if dt > 0:
-            history, states = self._history, self._states
+            history = self._history
             if history.delays:
                 for arrived, seconds in history.follow(self._commands, dt):
                     self._move(arrived, seconds, history.time)
@@ -99,8 +104,7 @@ class Simulation(Process):
             else:
                 self._arrived = self._commands.copy()
                 self._move(self._arrived, dt, time)
-            states += next(self._disturbance) * math.sqrt(dt)
-            np.minimum(np.maximum(states, self._low), self._high, out=states)
+            self._wander(self._states, next(self._disturbance), dt, self._low, self._high)
         if self._drivers:
             self.write({name: driver.at(time) for name, driver in self._drivers.items()})
 
