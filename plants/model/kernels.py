@@ -160,7 +160,7 @@ def observe(layout: Layout, theta: Array, z: Array, u: Array, out: Array) -> Non
 
 
 @in_place
-def wander(z: Array, steps: Array, dt: float, low: Array, high: Array) -> None:
+def wander(z: Vector, steps: Vector, dt: float, low: Vector, high: Vector) -> None:
     """A random walk over `dt`, within bounds. `steps` are those of one second."""
     for i in range(z.size):
         z[i] = clip(z[i] + steps[i] * math.sqrt(dt), low[i], high[i])

@@ -172,12 +172,15 @@ class Model:
 
     def linearise(self, z: ArrayLike, u: ArrayLike | None, dt: float) -> tuple[Array, Array]:
         """The Jacobians F of `advance` and H of `observe`, by the state."""
-        n, m = len(self.state_names), len(self.output_names)
-        point = (self.layout, self.theta, self._state(z), self._input(u))
-        transition, observation = np.empty((n, n)), np.empty((m, n))
-        self._kernels.advance_jacobian(*point, _interval(dt), np.empty(n), transition)
-        self._kernels.observe_jacobian(*point, np.empty(m), observation)
-        return transition, observation
+        z, u, kernels = self._state(z), self._input(u), self._kernels
+        steps = 1e-7 * (np.abs(z) + 0.1)
+        points = z + np.vstack([np.diag(steps), np.zeros(z.size)])
+        readings = np.empty((len(points), len(self.output_names)))
+        kernels.observe_points(self.layout, self.theta, points, u, readings)
+        kernels.advance_points(self.layout, self.theta, points, u, _interval(dt))
+        with np.errstate(all="ignore"):
+            f, h = ((rows[:-1] - rows[-1]).T.copy() * (1 / steps) for rows in (points, readings))
+        return f, h
 
     def steady_state(
         self, outputs: Mapping[str, float], inputs: Mapping[str, float]

@@ -40,19 +40,18 @@ class Simulation(Process):
 
     def __init__(self, bench: Bench, plant: Plant) -> None:
         from plants.model import kernels  # numba is slow to import
+        from plants.model.jit import as_annotated
 
-        self._advance, self._observe, self._wander = (
-            kernels.advance,
-            kernels.observe,
-            kernels.wander,
-        )
+        self._advance, self._observe = kernels.advance, kernels.observe
+        self._wander = as_annotated(kernels.wander)  # now, so that no scan waits for it
         self.plant = plant = bench.simulation.apply(plant)
         self.tags = simulation_tags(plant)
         self._drivers = drivers(bench, plant)
         self._start(bench, {name: driver.at(0) for name, driver in self._drivers.items()})
         self._time, self._history = 0.0, InputHistory(plant, before=self._commands)
         self._arrived = self._commands.copy()
-        self._low, self._high = np.array([[x.low, x.high] for x in plant.states], dtype=float).T
+        self._low = np.array([x.low for x in plant.states], dtype=float)
+        self._high = np.array([x.high for x in plant.states], dtype=float)
         self._readings = np.empty(len(plant.outputs))
         self._noise = _sensor_noise(plant, bench.simulation, bench.seed)
         self._disturbance = _disturbance(plant, bench.seed)
