@@ -158,7 +158,7 @@ def _compile(equations: Equations, signature: Signature) -> Any:
     if unchanged and (fingerprint := fingerprints.of_values(plain, signature)):
         # numba never finds a closure in its cache again, so it is given `call` as a global.
         given = {"__name__": __name__, "_call": numba.njit(**INLINED)(call)}
-        with suppress(OSError):  # such as a full disk
+        with suppress(OSError, ImportError):  # a full disk, or a module that cannot be imported
             return c_function(FunctionType(_entry.__code__, given), _EQUATIONS, fingerprint)
     return numba.cfunc(_EQUATIONS, error_model="numpy")(call)
 

@@ -92,6 +92,7 @@ def _described(value: Any, seen: list[FunctionType]) -> object:
             seen.append(value)
             own, used = value.__globals__, list(_global_names(value.__code__))
             return (
+                value.__module__,  # numba imports it when it loads the code
                 each([value.__code__, value.__defaults__, *(value.__kwdefaults__ or {}).items()]),
                 each(cell.cell_contents for cell in value.__closure__ or ()),
                 each((name, own[name]) for name in used if name in own),

@@ -104,3 +104,21 @@ def test_a_later_run_loads_the_equations_unless_they_have_changed(tmp_path, numb
     assert [slope_and_hits(table=t) for t in (2.0, 2.0, 1.5)] == ["-2.0 0", "-2.0 1", "-1.5 0"]
     foreign = [slope_and_hits(gain, foreign=" * constants.GAIN") for gain in (2, 1.5)]
     assert foreign == ["-2.0 0", "-1.5 0"]
+
+
+@pytest.mark.slow
+def test_equations_still_compile_after_their_file_is_moved_or_gains_a_comment(tmp_path):
+    source = PLANT.format(**CART).replace("import constants", "")
+
+    def slope_and_hits(folder, comment=""):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        (file := tmp_path / folder / "cart.py").write_text(source + comment)
+        load = f"from hil.bench.user_code import load_object; load_object({f'{file}:plant'!r})"
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", "-c", load]
+        return subprocess.check_output(
+            command, env=environment, text=True, stderr=subprocess.STDOUT
+        )
+
+    runs = [slope_and_hits(*one) for one in (["a"], ["b"], ["b", "# new"], ["b", "# new"])]
+    assert runs == ["-1.0 0\n", "-1.0 0\n", "-1.0 0\n", "-1.0 1\n"]
