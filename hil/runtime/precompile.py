@@ -1,50 +1,67 @@
-"""Shortens a first run: a second process compiles the nodes' kernels while this one compiles the
-plant's. They meet only in the cache on disk, and a kernel that is not there in time is compiled
-where it is needed, as ever.
+"""Shortens a first run, by sharing the compiling of its kernels with a second process.
+
+Each leaves its code in the cache on disk. Whatever fails here fails again, and is told, in the run.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pkgutil import resolve_name
 
 from hil.bench.config.bench import Bench
 from hil.engine.child import Child, Reply, usable_cores
+from plants import Model
 
-_BANK, _FILTER = "estimators.isolation.bank.kernels", "estimators.filters.square_root"
+_BANK, _FILTER = "estimators.isolation.bank", "estimators.filters.square_root"
 _KERNELS = {
-    "diagnoser": (f"{_BANK}:predict", f"{_BANK}:correct"),
-    "ekf": (f"{_FILTER}:predict_model", f"{_FILTER}:correct_model"),
+    "diagnoser": (f"{_BANK}.glr:_follow", f"{_BANK}.kernels:correct", f"{_BANK}.kernels:predict"),
+    "ekf": (f"{_FILTER}:correct_model", f"{_FILTER}:predict_model"),
 }
-"""By the type of node. Together they take about as long to compile as all the rest."""
+"""The slowest to compile, by the type of node that needs them."""
 
 
-@contextmanager
-def precompiling(bench: Bench) -> Iterator[None]:
-    names = [name for node in bench.nodes.values() for name in _KERNELS.get(node.type, ())]
-    if usable_cores() < 2 or all(map(_is_cached, names)):
-        yield
+def precompile(bench: Bench) -> None:
+    needed = (name for node in bench.nodes.values() for name in _KERNELS.get(node.type, ()))
+    waiting = deque(name for name in dict.fromkeys(needed) if not _is_cached(name))
+    if not waiting or usable_cores() < 2:
         return
+
+    def take_turns(compile_one: Callable[[str], object]) -> None:
+        with suppress(Exception):
+            while True:
+                compile_one(waiting.popleft())
+
     child = Child()
-    try:
-        for message in (_compile, *names):
-            child.send(message)
-        child.hang_up()
-        yield
-    finally:
-        child.end()
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            child.send(_serve)
+            helping = thread.submit(take_turns, child.ask)
+            with suppress(Exception):
+                if plant := bench.model():
+                    Model(plant)
+            take_turns(_compile)
+            helping.result()
+        finally:
+            child.end()
+
+
+def _serve(names: Iterator[str], reply: Reply) -> None:
+    with suppress(Exception):
+        for name in names:
+            _compile(name)
+            reply(name)
 
 
 def _is_cached(name: str) -> bool:
-    from plants.model.jit import is_cached
+    from plants.model.jit import is_cached  # numba is slow to import
 
     return is_cached(resolve_name(name))
 
 
-def _compile(names: Iterator[str], reply: Reply) -> None:
+def _compile(name: str) -> None:
     from plants.model.jit import as_annotated
 
-    with suppress(Exception):  # The run will meet the same trouble, and tell of it.
-        for name in names:
-            as_annotated(resolve_name(name))
+    as_annotated(resolve_name(name))

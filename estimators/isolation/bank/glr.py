@@ -66,10 +66,10 @@ class GlrDetector:
         self.errors = np.zeros((len(hypothesis.names), len(changes) * onsets))
         self.sums = np.zeros((3, len(changes) * onsets))
         steps = sum(not c.drifts and c.fault in system.library for c in changes)
-        self.overlaps = np.zeros((steps, steps, onsets))
+        self._overlaps = np.zeros((steps, steps * onsets))
         """Σ g g' / S between the first kinds, the library's steps, when they share an onset.
 
-        Kinds a > b are at [a − b, b], so that one long loop does all that are equally far apart.
+        Row a − b has kinds a > b, so that one long loop does all that are equally far apart.
         """
         self.shared = np.zeros((steps, steps, onsets))
         """Likewise, the handicap for outliers that both account for."""
@@ -86,6 +86,11 @@ class GlrDetector:
     def score(self) -> float:
         """The score that the hypothesis would have with its likeliest change."""
         return self.hypothesis.score + self.odds
+
+    @property
+    def overlaps(self) -> Array:
+        """Those of kinds a > b are at [a − b, b], by slot."""
+        return self._overlaps.reshape(self.shared.shape)
 
     def clear(self) -> None:
         """Forgets all onsets so far."""
@@ -110,7 +115,7 @@ class GlrDetector:
             self.slots,
             self.errors,
             self.sums,
-            self.overlaps,
+            self._overlaps,
             self.shared,
             self.noises,
             self._scratch,
@@ -159,7 +164,7 @@ def _follow(
     slots: Matrix,
     errors: Matrix,
     sums: Matrix,
-    overlaps: Cube,
+    overlaps: Matrix,
     shared: Cube,
     noises: Cube,
     scratch: Matrix,
@@ -179,16 +184,15 @@ def _follow(
                 sums[i, kind * onsets + opened] = 0.0
         for a in range(len(overlaps)):
             for b in range(len(overlaps) - a):
-                overlaps[a, b, opened] = shared[a, b, opened] = 0.0
+                overlaps[a, b * onsets + opened] = shared[a, b, opened] = 0.0
     for s in range(onsets):
         slots[SECONDS, s] += dt
         slots[SAMPLES, s] += 1
         slots[STANDS_FOR, s] = math.log(max(1.0, slots[SAMPLES, s] / (1.5 * PER_LEVEL)))
 
     order, states = len(motion), len(errors)
-    by_kind = scratch.reshape(order + 1, kinds.shape[1], onsets)
     for i in range(order):
-        _direct_effect(by_kind, i, motion, i, kinds, slots)
+        _direct_effect(scratch, i, motion, i, kinds, slots)
         for k in range(states):
             _add(scratch, i, transition[i, k], errors, k)
     for i in range(order, states):
@@ -198,12 +202,11 @@ def _follow(
         _copy(errors[i], scratch[i])
 
     signature, steps = order, len(overlaps)  # The first is the last row of `scratch`.
-    by_distance = overlaps.reshape(steps, steps * onsets)
     for j in range(len(reading)):
         innovation, spread = channels[INNOVATION, j], channels[SPREAD, j]
         if math.isnan(innovation):
             continue
-        _direct_effect(by_kind, signature, reading, j, kinds, slots)
+        _direct_effect(scratch, signature, reading, j, kinds, slots)
         for k in range(states):
             if wiring[PLACE, k] >= 0:
                 _add(scratch, signature, reading[j, wiring[PLACE, k]], errors, k)
@@ -214,7 +217,7 @@ def _follow(
         _add_products(sums, INFORMATION, scratch, signature, 0, scratch.shape[1], weight)
         for apart in range(1, steps):
             count = (steps - apart) * onsets
-            _add_products(by_distance, apart, scratch, signature, apart * onsets, count, weight)
+            _add_products(overlaps, apart, scratch, signature, apart * onsets, count, weight)
         for i in range(states):
             _add(errors, i, -gains[j, i], scratch, signature)
         for level in range(noises.shape[1]):
@@ -258,8 +261,9 @@ def _direct_effect(out: Array, i: int, slopes: Array, j: int, kinds: Array, slot
     for kind in range(kinds.shape[1]):
         slope = slopes[j, int(kinds[AT, kind])]
         level, rise = slope * (1 - kinds[DRIFTS, kind]), slope * kinds[DRIFTS, kind]
+        of_kind = out[i, kind * slots.shape[1] :]
         for s in range(slots.shape[1]):
-            out[i, kind, s] = level + rise * slots[SECONDS, s]
+            of_kind[s] = level + rise * slots[SECONDS, s]
 
 
 @inlined

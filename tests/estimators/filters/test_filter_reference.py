@@ -25,6 +25,7 @@ from estimators.filters import (
 from estimators.filters.square_root import correct_model, predict_model, workspace
 from plants import Model
 from plants.cstr import cstr
+from plants.three_tank import three_tank
 
 RULES = [Linearised(), Unscented(), Unscented(-1), Unscented(0, 0.1, 2), Cubature()]
 AT_REST = [
@@ -205,3 +206,19 @@ def test_the_covariance_stays_positive_definite_for_a_million_steps(spring, rule
         > 0
     )
     assert 0 < np.linalg.eigvalsh(root @ root.T)[0] < 1e-14
+
+
+@pytest.mark.parametrize("trim", ["bias_h1", "gain_h1"])
+def test_an_unscented_update_is_filterpys_whether_or_not_the_readings_are_linear(trim):
+    model = Model(three_tank(), estimate=[trim])
+    prior, noise, y = np.diag([4.0, 4, 4, 0.04]), 0.01 * np.eye(3), np.array([38.0, 24, 31])
+    prior[0, 3] = prior[3, 0] = 0.3  # so that the mean of gain × level is not that of its factors
+    ours = Filter(model, covariance=prior, measurement_noise=noise, rule=Unscented(kappa=1.0))
+    points = filterpy.JulierSigmaPoints(4, kappa=1.0, sqrt_method=lambda p: np.linalg.cholesky(p).T)
+    theirs = filterpy.UnscentedKalmanFilter(4, 3, 1.0, model.observe, lambda z, dt: z, points)
+    theirs.x, theirs.P, theirs.Q, theirs.R = ours.state, prior, 0 * prior, noise
+    theirs.predict()
+    theirs.update(y)
+    ours.update(y)
+    np.testing.assert_allclose(ours.state, theirs.x, atol=1e-6)
+    np.testing.assert_allclose(ours.covariance, theirs.P, atol=1e-6)

@@ -276,3 +276,15 @@ def test_a_fault_with_no_effect_is_never_seen_and_joins_no_group(oven, record):
     foreseen = isolability(plant, *record(plant, 300), onset=100)
     assert foreseen.smallest[0] == foreseen.detection_time[0] == math.inf
     assert list(foreseen.groups) == [("drain", "offset_power")]
+
+
+def test_faults_with_a_memory_are_no_longer_tried_once_a_plain_fault_has_long_fitted(oven, record):
+    def trying(seed):
+        diagnoser = Diagnoser(plant := oven(), 1.0)
+        for row in zip(*record(plant, 900, {"drain": (0.1, 200)}, seed=seed), strict=True):
+            diagnoser.step(*row)
+            yield bool(diagnoser._bank._distortions._running)
+
+    runs = np.array([list(trying(seed)) for seed in range(6)])
+    assert runs[:, :400].any()
+    assert not runs[:, 700:].any()
