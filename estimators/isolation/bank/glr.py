@@ -127,7 +127,7 @@ class GlrDetector:
         steps, slot = len(self.overlaps), self._slot(0)
         a, b = np.indices((steps, steps))
         own = self.sums[INFORMATION, slot :: self.onsets][:steps]
-        return self.overlaps[abs(a - b), np.minimum(a, b), slot] + np.diag(own)
+        return np.asarray(self.overlaps[abs(a - b), np.minimum(a, b), slot] + np.diag(own))
 
     def strayed_most(self) -> int:
         """The sensor that has strayed furthest from its prediction."""
