@@ -10,22 +10,31 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
-from hil.bench.config.bench import Bench
 from hil.engine.child import Child, Reply, usable_cores
 from plants import Model
 
-_BANK, _FILTER = "estimators.isolation.bank", "estimators.filters.square_root"
+if TYPE_CHECKING:
+    from hil.bench.config.bench import Bench
+
 _KERNELS = {
-    "diagnoser": (f"{_BANK}.glr:_follow", f"{_BANK}.kernels:correct", f"{_BANK}.kernels:predict"),
-    "ekf": (f"{_FILTER}:correct_model", f"{_FILTER}:predict_model"),
+    "estimators.isolation.bank.glr:_follow": "diagnoser",
+    "estimators.isolation.bank.kernels:correct": "diagnoser",
+    "estimators.isolation.bank.kernels:predict": "diagnoser",
+    "estimators.filters.square_root:correct_model": "ekf",
+    "estimators.filters.square_root:predict_model": "ekf",
+    "estimators.isolation.bank.belief:log_below_each": "diagnoser",
+    "estimators.isolation.bank.distortion:carry_effect": "diagnoser",
+    "plants.model.kernels:observe": "diagnoser",
+    "plants.model.kernels:advance": "diagnoser",
 }
-"""The slowest to compile, by the type of node that needs them."""
+"""With the type of node that needs each. The slowest come first, so that both end together."""
 
 
 def precompile(bench: Bench) -> None:
-    needed = (name for node in bench.nodes.values() for name in _KERNELS.get(node.type, ()))
-    waiting = deque(name for name in dict.fromkeys(needed) if not _is_cached(name))
+    types = {node.type for node in bench.nodes.values()}
+    waiting = deque(name for name in _KERNELS if _KERNELS[name] in types and not _is_cached(name))
     if not waiting or usable_cores() < 2:
         return
 

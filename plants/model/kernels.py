@@ -137,7 +137,7 @@ def observe_points(layout: Layout, theta: Array, points: Array, u: Array, out: A
 
 
 @in_place
-def advance(layout: Layout, theta: Array, z: Array, u: Array, dt: float, out: Array) -> None:
+def advance(layout: Layout, theta: Vector, z: Vector, u: Vector, dt: float, out: Vector) -> None:
     """Writes to `out` the state `dt` later. `out` may be `z`."""
     point = shaped(stack(z.size), (1, z.size))
     for i in range(z.size):
@@ -148,7 +148,7 @@ def advance(layout: Layout, theta: Array, z: Array, u: Array, dt: float, out: Ar
 
 
 @in_place
-def observe(layout: Layout, theta: Array, z: Array, u: Array, out: Array) -> None:
+def observe(layout: Layout, theta: Vector, z: Vector, u: Vector, out: Vector) -> None:
     """Writes to `out` the readings in state `z`, with `u` the command that led to it."""
     point = shaped(stack(z.size), (1, z.size))
     reading = shaped(stack(out.size), (1, out.size))

@@ -10,7 +10,7 @@ import numpy as np
 
 from estimators.isolation.bank.explanation import Explanation
 from plants.model.jit import in_place
-from plants.model.kernels import Array
+from plants.model.kernels import Array, Vector
 
 
 class Belief(NamedTuple):
@@ -79,7 +79,7 @@ def log_below(score: float) -> float:
 
 
 @in_place
-def log_below_each(scores: Array) -> None:
+def log_below_each(scores: Vector) -> None:
     """`log_below` of each element of a vector, in place."""
     for i in range(scores.size):
         scores[i] = log_below(scores[i])

@@ -15,6 +15,7 @@ import numpy as np
 from plants.faults import FaultId, FaultKind, shipped_kinds
 from plants.model import Array, Plant
 from plants.model.jit import in_place
+from plants.model.kernels import Matrix
 from plants.model.quantities import PlantSignal
 
 SECANT = 0.1
@@ -91,7 +92,7 @@ class Distortion:
 
 
 @in_place
-def carry_effect(covariance: Array, kept: float, slope: float, unknown: float) -> None:
+def carry_effect(covariance: Matrix, kept: float, slope: float, unknown: float) -> None:
     """P, as effect ← `kept` effect + `slope` log size + noise, whose variance is `unknown`."""
     effect, size = len(covariance) - 1, len(covariance) - 2
     covariance[size, size] += SIZE_WALK * SIZE_WALK

@@ -12,7 +12,7 @@ import hil
 from hil.runtime import precompile
 
 bench = hil.load_bench("three-tank", ["duration=5", "faults=[]"])
-kernels = [resolve_name(name) for names in precompile._KERNELS.values() for name in names]
+kernels = [resolve_name(name) for name in precompile._KERNELS]
 precompile.precompile(bench)
 before = [sum(kernel.stats.cache_misses.values()) for kernel in kernels]
 hil.Run(bench, link="inproc", report=False).run()
