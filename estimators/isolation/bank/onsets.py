@@ -25,6 +25,8 @@ MOST_STATES = 600
 
 Choice = tuple[Layout, Array]
 """Some groups, each with the log odds of the onsets that are to be merged, and −∞ for others."""
+Onsets = tuple[Layout, Layout]
+"""A column of groups, and a row of onsets' slots for each."""
 
 
 class OnsetFit:
@@ -101,8 +103,11 @@ class OnsetFit:
             return
         odds = _log_sum(onsets)
         share = np.exp(onsets - odds[:, None])
-        names, effect = self._effects(groups, changes, parent.names)
-        means, covariances = self._mixed(groups, share, effect)
+        # A band holds few of the onsets, and the arrays for all of them would be slow to fill.
+        slots = np.argsort(share == 0, kind="stable")[:, : np.count_nonzero(share, axis=1).max()]
+        at = groups[:, None], slots
+        names, effect = self._effects(at, changes, parent.names)
+        means, covariances = self._mixed(at, np.take_along_axis(share, slots, axis=1), effect)
         old, first = len(parent.names), detector.first_slot
         means[:, :old] += parent.mean
         covariances[:, :old, :old] += parent.covariance
@@ -120,21 +125,21 @@ class OnsetFit:
             yield Belief(child, weight, names[b], means[b], covariances[b]), group
 
     def _effects(
-        self, groups: Layout, changes: list[list[Change]], old: tuple[str, ...]
+        self, at: Onsets, changes: list[list[Change]], old: tuple[str, ...]
     ) -> tuple[list[tuple[str, ...]], Array]:
         """Each belief's states, and what a change of size 1 does to them by onset and member.
 
         All get room for a size and a rate of each member, under no name if they have no use for it.
         """
-        detector, members = self.detector, len(self.groups)
-        effect = np.zeros((len(groups), detector.onsets, len(old) + 2 * members, members))
+        detector, members, (groups, slots) = self.detector, len(self.groups), at
+        effect = np.zeros((*slots.shape, len(old) + 2 * members, members))
         errors = detector.errors.reshape(len(old), -1, detector.onsets)
-        effect[:, :, : len(old)] = errors[:, self.groups[:, groups]].transpose(2, 3, 0, 1)
-        names = []
+        effect[:, :, : len(old)] = errors[:, self.groups[:, groups], slots].transpose(2, 3, 0, 1)
+        names, seconds = [], detector.slots[glr.SECONDS, slots]
         for b, group in enumerate(changes):
             own = [*old, *[""] * 2 * members]
             for member, change in enumerate(group):
-                grows = detector.slots[glr.SECONDS] if change.drifts else 1.0
+                grows = seconds[b] if change.drifts else 1.0
                 parts = [(change.fault, grows), *[(rate_of(change.fault), 1.0)] * change.drifts]
                 for name, grown in parts:
                     i = own.index(name if name in own else "", 0 if name in own else len(old))
@@ -143,14 +148,14 @@ class OnsetFit:
             names.append(tuple(own))
         return names, effect
 
-    def _mixed(self, groups: Layout, share: Array, effect: Array) -> tuple[Array, Array]:
+    def _mixed(self, at: Onsets, share: Array, effect: Array) -> tuple[Array, Array]:
         """The mean and covariance of the shift in each belief's states."""
         system, state = self.detector.hypothesis.system, self.detector.hypothesis.state
         count, _, states, _ = effect.shape
-        shifts = (effect @ self.sizes[:, groups].transpose(1, 2, 0)[..., None])[..., 0]
+        shifts = (effect @ self.sizes[:, *at].transpose(1, 2, 0)[..., None])[..., 0]
         mean = (share[:, None] @ shifts)[:, 0]
         apart = (shifts - mean[:, None])[..., None]
-        weighed = effect @ self.spread[:, :, groups].transpose(2, 3, 0, 1)
+        weighed = effect @ self.spread[:, :, *at].transpose(2, 3, 0, 1)
         left = np.concatenate([weighed, apart], axis=3) * share[..., None, None]
         right = np.concatenate([effect, apart], axis=3).transpose(0, 1, 3, 2)
         covariance = left.transpose(0, 2, 1, 3).reshape(count, states, -1) @ right.reshape(
