@@ -15,6 +15,7 @@ from hil.bench.config.bench import Bench, NodeSettings
 from hil.bench.config.faults import FaultSettings
 from hil.bench.config.problems import require_one_of
 from hil.bench.errors import BenchError
+from hil.bench.keywords import check_keywords
 from hil.bench.loading.in_code import with_options
 from hil.bench.requirements import RequirementScore
 from hil.engine.clock import clock_for
@@ -70,6 +71,7 @@ class Run:
         opcua: str | None = None,
         report: bool = True,
     ) -> None:
+        check_keywords(out=out)
         require_one_of("link", link, LINKS)
         bench = with_options(bench, settings, faults=faults, seed=seed, duration=duration)
         self.bench = bench = _with_nodes(bench, nodes or {})

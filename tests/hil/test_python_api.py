@@ -142,6 +142,8 @@ def test_a_bad_log_or_option_is_explained(log, options, message):
         (hil.run_campaign, {"progress": True}, "progress must be a function"),
         (hil.run_campaign, {"link": None}, "unknown link 'None'"),
         (hil.run_campaign, {"seeds": 2.0}, "seeds must be a whole number from 1 up"),
+        (hil.Run, {"out": 5}, "out must be a path, not 5"),
+        (hil.replay, {"log": "log.csv", "progress": 1}, "progress must be a function"),
         (hil.run_fmea, {"junit": True}, "junit must be a path"),
         (hil.run_fmea, {"faults": 5}, "write NAME=SIZE@START"),
     ],

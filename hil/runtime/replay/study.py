@@ -9,6 +9,7 @@ from typing import Unpack
 
 from hil.bench.config.faults import parse_faults
 from hil.bench.config.log import LogOptions
+from hil.bench.keywords import check_keywords
 from hil.bench.loading.in_code import BenchLike, with_options
 from hil.results.publish import unbroken
 from hil.results.scoring.result import Result
@@ -57,6 +58,7 @@ def replay(
         InputError: If the bench, a log or an option is not valid.
         BenchError: If a node crashed. Its `result` holds what was recorded until then.
     """
+    check_keywords(out=out, progress=progress, on_note=on_note)
     loaded = with_options(bench, settings, seed=seed, duration=duration)
     how = loaded.log.overridden(**reading, train_rows=train_rows)
     replaying = LogReplay(

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, Unpack
 from drivers.errors import InputError, unknown
 from hil.bench.config.bench import Bench
 from hil.bench.config.log import LogOptions
+from hil.bench.keywords import check_keywords
 from hil.bench.loading.in_code import BenchLike, with_options
 from hil.results.plain import finite
 from hil.results.report.notebook import embedded
 from hil.runtime.replay.loading import Logs, expanded, load_plant_log
 from hil.studies.calibration import bench_file, procedure, report, tables
 from hil.studies.calibration.result import Calibration
-from hil.studies.keywords import check_keywords
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from hil.bench.config.bench import Bench
 from hil.bench.config.problems import require_one_of
 from hil.bench.errors import BenchError
+from hil.bench.keywords import check_keywords
 from hil.bench.loading.in_code import BenchLike
 from hil.bench.loading.saving import save_bench
 from hil.results.junit import JunitSuite, Trouble
@@ -20,7 +21,6 @@ from hil.studies.campaign.execution.packed_bench import PackedBench
 from hil.studies.campaign.execution.worker import Record
 from hil.studies.campaign.journal import BENCH, Journal
 from hil.studies.campaign.plan import Case
-from hil.studies.keywords import check_keywords
 
 RunCases = Callable[[Collection[Case]], list[Record]]
 

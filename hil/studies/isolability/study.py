@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hil.bench.keywords import check_keywords
 from hil.bench.loading.in_code import BenchLike, with_options
 from hil.results.plain import finite
 from hil.results.recording.folder import REPORT, make_folder, replace_file, require_unused
 from hil.results.report.notebook import embedded
 from hil.studies.isolability.analysis import Analysis, analyse
 from hil.studies.isolability.report import isolability_page, matrix_chart
-from hil.studies.keywords import check_keywords
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,4 +1,4 @@
-"""Checks the keywords of the studies, as the command line checks their options."""
+"""Checks the keywords of the Python functions, as the command line checks their options."""
 
 import os
 from collections.abc import Callable
