@@ -11,6 +11,7 @@ from estimators.filters.rules import Linearised, Points
 from estimators.filters.square_root import correct_model, predict_model, workspace
 from plants.model import Array, InputHistory, Model
 from plants.model.jit import as_annotated
+from plants.model.model import require_room
 
 Names = tuple[str, ...]
 Predict = Callable[[Array, Array, Array, float, Array], bool]
@@ -89,7 +90,9 @@ class CompiledSystem(System):
         return self.model.observe(state, u)
 
     def steps(self, points: Points) -> tuple[Predict, Correct]:
-        model, work = self.model, workspace(len(self.state_names), len(self.output_names))
+        model, states = self.model, len(self.state_names)
+        require_room(model, (2 if points[0] else 1) * states + 1)
+        work = workspace(states, len(self.output_names))
         # Readings that are linear in the state give the same under every rule, so the cheapest.
         gains = {f"gain_{name}" for name in self.output_names}.intersection(model.estimated)
         linear = max(model.plant.sources, default=0) < len(model.plant.states) and not gains

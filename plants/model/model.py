@@ -17,6 +17,9 @@ from plants.model.quantities import ModelError
 
 Array = NDArray[np.float64]
 
+MOST_AT_ONCE = 900 * 901
+"""How many numbers the solver can move in one call. It keeps them on a stack of 8 MB."""
+
 
 class ForeignEquations(ABC):
     """Stands for a plant's `dynamics` and `measure` where they are not Python, as in an FMU."""
@@ -173,6 +176,7 @@ class Model:
     def linearise(self, z: ArrayLike, u: ArrayLike | None, dt: float) -> tuple[Array, Array]:
         """The Jacobians F of `advance` and H of `observe`, by the state."""
         z, u, kernels = self._state(z), self._input(u), self._kernels
+        require_room(self, z.size + 1)
         steps = 1e-7 * (np.abs(z) + 0.1)
         points = z + np.vstack([np.diag(steps), np.zeros(z.size)])
         readings = np.empty((len(points), len(self.output_names)))
@@ -224,6 +228,16 @@ class Model:
         nominal = u is None
         return _vector(
             "input", [i.nominal for i in self.plant.inputs] if nominal else u, self.input_names
+        )
+
+
+def require_room(model: Model, points: int) -> None:
+    """Refuses to move this many points at once, if that would overflow the stack."""
+    states = len(model.plant.states)
+    if points * states > MOST_AT_ONCE:
+        raise ModelError(
+            f"plant {model.plant.name} has {states} states, and an estimator can follow about "
+            "900, or 630 with sigma points; give the nodes a coarser model"
         )
 
 

@@ -19,6 +19,7 @@ from estimators.filters import (
     Unscented,
 )
 from estimators.filters.arrays import covariance_root, lower_root
+from plants import Input, Model, ModelError, Output, Plant, StateVector
 from plants.second_order import second_order
 
 
@@ -157,3 +158,23 @@ def test_the_last_command_outlasts_a_refused_one_the_callers_array_and_a_copy(sp
     ekf.predict([3.0])
     ekf.predict([4.0])
     assert branch.input == [2]
+
+
+def cooling(x, u, p):
+    return u.heat - 0.1 * x.cell
+
+
+def test_a_plant_too_large_for_the_solvers_stack_is_refused_and_one_just_smaller_is_followed():
+    def rod(size):
+        cells = StateVector("cell", size=size, initial=1.0, disturbance=0.01)
+        parts = {"inputs": [Input("heat")], "outputs": [Output("cell_0", noise=0.1)]}
+        return Model(Plant(name="rod", states=[cells], dynamics=cooling, **parts))
+
+    largest = rod(900)
+    assert largest.linearise(largest.initial_state(), None, 1.0)[0][0, 0] == pytest.approx(
+        np.exp(-0.1)
+    )
+    with pytest.raises(ModelError, match="rod has 900 states"):
+        Filter(largest, covariance=1.0, rule=Unscented())
+    with pytest.raises(ModelError, match="rod has 1200 states"):
+        (larger := rod(1200)).linearise(larger.initial_state(), None, 1.0)
