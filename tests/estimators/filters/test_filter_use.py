@@ -164,6 +164,7 @@ def cooling(x, u, p):
     return u.heat - 0.1 * x.cell
 
 
+@pytest.mark.slow
 def test_a_plant_too_large_for_the_solvers_stack_is_refused_and_one_just_smaller_is_followed():
     def rod(size):
         cells = StateVector("cell", size=size, initial=1.0, disturbance=0.01)
