@@ -54,7 +54,7 @@ class SoftPlc:
         self._lock = threading.Lock()
 
         self._read = [n for n in tags.operator if n in tags.process and n not in self._driven]
-        self._valves = [n for n, t in tags.process.items() if t.role == "fault" and t.writable]
+        self._shut = {n: 0.0 for n, t in tags.process.items() if t.role == "fault" and t.writable}
         own = tags.own
         signals = [tag for name, tag in tags.operator.items() if name not in own]
         whole = [(tag.name, tag.cast) for tag in signals if tag.data_type != "real"]
@@ -176,8 +176,10 @@ class SoftPlc:
         if self._output_faults.apply(outputs, sizes, image.time):
             limited = self._process.limited(outputs)
             outputs = {name: self._driven[name].cast(value) for name, value in limited.items()}
-        for name in self._valves:
-            outputs[name] = sizes.get(name, 0.0)
+        outputs |= self._shut
+        for name in sizes:
+            if name in self._shut:
+                outputs[name] = sizes[name]
         if self._passing:
             outputs |= self._passing
             self._passing = {}

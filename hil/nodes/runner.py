@@ -17,7 +17,7 @@ from hil.bench.errors import BenchError
 from hil.bench.user_code import close_quietly, describe
 from hil.nodes.blind_folder import BlindFolder
 from hil.nodes.building import build_node
-from hil.nodes.node import Answer, Context, Diagnosis, Estimate, Node
+from hil.nodes.node import Answer, Context, Diagnosis, Estimate, Node, Prognosis
 from plants import ModelError
 
 if TYPE_CHECKING:
@@ -98,20 +98,21 @@ def _joined(logs: Sequence[Log]) -> Log:
 
 
 def _checked(answer: object) -> Answer:
-    if not isinstance(answer, Answer):
-        kind = type(answer).__name__
-        raise InputError(f"step() returned a {kind}; return a Diagnosis, Estimate or Prognosis")
-    flag = getattr(answer, "alarm", getattr(answer, "warning", False))
-    if flag != flag:  # NaN, which would count as true
-        raise InputError("an alarm or warning must be true or false, not NaN")
-    tables = [answer.signals]
+    flag = False
     if isinstance(answer, Diagnosis):
-        answer.alarm, names = bool(answer.alarm), answer.candidates
+        flag, names = answer.alarm, answer.candidates
+        answer.alarm, tables = bool(flag), [answer.signals, answer.sizes, answer.probabilities]
         if isinstance(names, str) or (len(names) and not all(isinstance(n, str) for n in names)):
             raise InputError(f"candidates must be a list of names, not {names!r:.60}")
-        tables += answer.sizes, answer.probabilities
     elif isinstance(answer, Estimate):
-        tables.append(answer.states)
+        tables = [answer.signals, answer.states]
+    elif isinstance(answer, Prognosis):
+        flag, tables = answer.warning, [answer.signals]
+    else:
+        kind = type(answer).__name__
+        raise InputError(f"step() returned a {kind}; return a Diagnosis, Estimate or Prognosis")
+    if flag != flag:  # NaN, which would count as true
+        raise InputError("an alarm or warning must be true or false, not NaN")
     for table in tables:
         if type(table) is not dict and not hasattr(table, "keys"):
             raise InputError(f"give numbers by name, in a dict, not as {table!r:.60}")

@@ -18,7 +18,7 @@ class PidLoop:
         self._settings, self._low, self._high = settings, output.low, output.high
         # No output_limits: they would clamp the integral that a bumpless transfer needs.
         self._pid = PID(settings.kp, 0.0, settings.kd, sample_time=None, starting_output=start)
-        self._unlimited = self._integral = start
+        self._unlimited = start
         self.feedforward = 0.0
 
     def to_manual(self) -> None:
@@ -28,7 +28,7 @@ class PidLoop:
         """Keeps the integral, but forgets the last reading, which would kick the derivative."""
         if self._pid.auto_mode:
             self._pid.auto_mode = False
-            self._pid.set_auto_mode(True, last_output=self._integral)
+            self._pid.set_auto_mode(True, last_output=self._pid.components[1])
 
     def step(self, setpoint: float, reading: float, last: float, dt: float) -> float:
         if not math.isfinite(reading):
@@ -43,7 +43,6 @@ class PidLoop:
         pid.Ki = 0.0 if winding_up else self._settings.ki
         pid.setpoint = setpoint
         self._unlimited = float(pid(reading, dt=dt) or 0.0) + self.feedforward
-        self._integral = pid.components[1]
         return min(max(self._unlimited, self._low), self._high)
 
 
