@@ -76,9 +76,12 @@ def _legend(curves: list[Curve], top: float) -> Iterator[str]:
 
 
 def _bars(bars: Bars, ends: Array, low: float, high: float) -> str:
-    """Each has an outline, so that the briefest shows."""
-    x = ends[:, [0, 1, 1, 0, 0, 0]].ravel()
-    y = np.tile([low, low, high, high, low, np.nan], len(ends))
+    """Each has an outline, so that the briefest shows.
+
+    That goes on to the far corner, since one of no height would else keep only its start.
+    """
+    x = ends[:, [0, 1, 1, 0, 0, 1, 1]].ravel()
+    y = np.tile([low, low, high, high, low, low, np.nan], len(ends))
     return _path(x, y, bars.colour, 0.5, fill=bars.colour, opacity=bars.opacity)
 
 

@@ -123,8 +123,9 @@ def test_a_band_is_filled_between_its_edges_and_within_the_limits():
     assert outlines == [[[0, 4], [1, 5], [1, 2], [0, 1]], [[3, 3], [4, 3], [4, 1], [3, 0]]]
 
 
-def test_bars_cover_their_stretches_within_the_time_shown():
-    svg = drawn(bars=[Bars([(-5, 1), (5, 99)], "red")])
+@pytest.mark.parametrize("top", [1, 0])
+def test_bars_of_any_height_cover_their_stretches_within_the_time_shown(top):
+    svg = drawn(bars=[Bars([(-5, 1), (5, 99)], "red", top=top)])
     ends = [end for bar in pieces(svg, "red") for end in (bar[:, 0].min(), bar[:, 0].max())]
     assert ends == pytest.approx(LEFT + (RIGHT - LEFT) * np.array([0, 0.1, 0.5, 1]))
 
