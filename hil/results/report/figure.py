@@ -47,7 +47,12 @@ def _draw_subplot(axes: Axes, plot: Subplot) -> None:
     drawn = [(_draw_curve(axes, curve), curve.label) for curve in plot.curves]
     if named := [(artist, label) for artist, label in drawn if label]:
         artists, labels = zip(*named, strict=True)
-        axes.legend(artists, labels, loc="upper left", bbox_to_anchor=(1, 1.06), labelspacing=0.25)
+        blank = [""] * len(labels)  # Before 3.10, matplotlib drops a label that starts with `_`.
+        key = axes.legend(
+            artists, blank, loc="upper left", bbox_to_anchor=(1, 1.06), labelspacing=0.25
+        )
+        for text, label in zip(key.texts, labels, strict=True):
+            text.set_text(label)
     axes.locator_params(axis="y", nbins=4)
     if plot.logarithmic:
         axes.set_yscale("symlog")
