@@ -15,7 +15,7 @@ def _derivatives() -> Array:
     """For each number of cells, d/ds along a pipe of length 1, from values less the inlet's."""
     table = np.zeros((MOST_CELLS + 1, MOST_CELLS, MOST_CELLS))
     for size in range(1, MOST_CELLS + 1):
-        radau = legendre.legroots([0] * (size - 1) + [-1, 1])
+        radau = legendre.legroots([0] * (size - 1) + [-1, 1]).real
         places = np.append(0.0, (radau + 1) / 2)
         gaps = places[:, None] - places + np.eye(size + 1)
         weights = gaps.prod(axis=1)

@@ -1,4 +1,6 @@
+import inspect
 import math
+import runpy
 from dataclasses import replace
 
 import numpy as np
@@ -158,3 +160,8 @@ def test_transport_delays_a_wave_without_changing_it():
         state = model.advance(state, [50 + 40 * math.sin(0.4 * (t + 0.05))], 0.1)
         errors.append(state[-1] - 50 - 40 * math.sin(0.4 * (t + 0.1 - 10)))
     assert np.abs(errors[400:]).max() < 0.1
+
+
+@pytest.mark.filterwarnings("error")
+def test_transports_table_is_built_without_a_warning():
+    assert np.isfinite(runpy.run_path(inspect.getfile(transport))["_DERIVATIVES"]).all()

@@ -96,5 +96,5 @@ def _names(channel: Any) -> tuple[str, str, str]:
 
 def _padded(values: Array, rows: int) -> Array:
     """An acquisition that is stopped may leave some channels short."""
-    missing = {"M": np.datetime64("NaT"), "O": ""}.get(values.dtype.kind, np.nan)
+    missing = {"M": np.datetime64("NaT", "s"), "O": ""}.get(values.dtype.kind, np.nan)
     return np.append(values, np.full(rows - len(values), missing)) if len(values) < rows else values

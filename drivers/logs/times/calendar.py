@@ -46,8 +46,9 @@ def _seconds(stamps: Stamps, order: str, clock: Floats) -> Floats:
     orders = np.where(stamps.order[starts] < 0, DATE_ORDERS.index(order), stamps.order[starts])
     year, month, day = stamps.date[places[orders].T, starts].astype(np.int64)
     year = np.where(year < 100, (year + 30) % 100 + 1970, year)
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, following = ((months + i).astype("datetime64[D]").astype(np.int64) for i in (0, 1))
+    months = (year - 1970) * 12 + month - 1
+    both = np.array([months, months + 1]).astype("datetime64[M]")
+    first, following = both.astype("datetime64[D]").astype(np.int64)
     real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     days = first + day - 1
     # Counting from the log's own first day keeps the microseconds.

@@ -134,6 +134,7 @@ def test_a_spreadsheets_day_numbers_are_joined_to_the_clock(read):
 
 
 @pytest.mark.parametrize(("order", "days"), [("dmy", [0, 31, 60]), ("mdy", [0, 1, 2])])
+@pytest.mark.filterwarnings("error")
 def test_the_date_order_settles_a_serial_monitors_stamps(read, order, days):
     capture = "".join(f"01/0{i}/2024 12:00:00 -> h1: {i}.5\n" for i in (1, 2, 3))
     with pytest.raises(InputError, match="--date-order"):
