@@ -5,15 +5,16 @@ Each leaves its code in the cache on disk. Whatever fails here fails again, and 
 
 from __future__ import annotations
 
+import logging
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
-from hil.engine.child import Child, Reply, usable_cores
-from plants import Model
+from hil.engine.child import Child, Reply, is_child, usable_cores
 
 if TYPE_CHECKING:
     from hil.bench.config.bench import Bench
@@ -32,11 +33,16 @@ _KERNELS = {
 """With the type of node that needs each. The slowest come first, so that both end together."""
 
 
-def precompile(bench: Bench) -> None:
+@contextmanager
+def precompiling(bench: Bench) -> Iterator[None]:
+    """The second process works from the start of the block, and this one joins in at its end."""
     types = {node.type for node in bench.nodes.values()}
     waiting = deque(name for name in _KERNELS if _KERNELS[name] in types and not _is_cached(name))
-    if not waiting or usable_cores() < 2:
+    if not waiting or usable_cores() < 2 or is_child():  # A campaign's workers fill every core.
+        yield
         return
+    if sys.stderr and sys.stderr.isatty():
+        logging.getLogger(__name__).warning("Compiling the filters, for this first run only.")
 
     def take_turns(compile_one: Callable[[str], object]) -> None:
         with suppress(Exception):
@@ -48,9 +54,7 @@ def precompile(bench: Bench) -> None:
         try:
             child.send(_serve)
             helping = thread.submit(take_turns, child.ask)
-            with suppress(Exception):
-                if plant := bench.model():
-                    Model(plant)
+            yield
             take_turns(_compile)
             helping.result()
         finally:

@@ -27,6 +27,7 @@ from hil.results.recording.scan_recorder import ScanRecorder
 from hil.results.scoring.result import Result, Score
 from hil.results.scoring.scorer import score_recording
 from hil.runtime.hosts.starting import LINKS, start_nodes
+from hil.runtime.precompile import precompiling
 from hil.runtime.scan_thread import ScanThread
 
 _INTERRUPTED = "the run was interrupted"
@@ -83,7 +84,8 @@ class Run:
         folder = None if out is None else Path(out)
         require_unused(folder)
         with ExitStack() as stack:
-            self._engine = engine = stack.enter_context(Engine(bench, self._clock))
+            with precompiling(bench):
+                self._engine = engine = stack.enter_context(Engine(bench, self._clock))
             engine.link_faults.give_up_after = bench.timeouts.link
             self._hosts = start_nodes(engine, link, nodes or {}, modbus, opcua)
             self.folder = make_folder(folder, bench.name)

@@ -25,7 +25,6 @@ def run(
     from hil.cli.output import progress
     from hil.cli.results import show_result
     from hil.engine.interrupts import signals_interrupt
-    from hil.runtime.precompile import precompile
     from hil.runtime.run import Run
 
     # What a user's node or plant prints must not land in the result.
@@ -33,7 +32,6 @@ def run(
         loaded = options.bench_from(
             bench, settings, faults=fault, seed=seed, duration=duration, port=port
         )
-        precompile(loaded)
         with Run(loaded, link=link, speed=speed, out=out, modbus=modbus, opcua=opcua) as running:
             heap.end_start_up()
             addresses = running.addresses
