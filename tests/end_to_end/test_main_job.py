@@ -25,7 +25,7 @@ OWN_PLANT = """
 
 def test_three_tank_names_the_leak(cli, tmp_path):
     finished = cli("run", "three-tank", "--out", "r")
-    assert finished.status == 0 and "named leak1 (size 0.0" in finished.out
+    assert finished.status == 0 and "named leak1 (final size 0.0" in finished.out
     page = (tmp_path / "r/report.html").read_text(encoding="utf-8")
     assert page.index("PASS") < page.index("<svg") and "candidate probabilities" in page
     assert "src=" not in page and "<link" not in page

@@ -195,18 +195,24 @@ def _finding(score: Score) -> str:
         alarmed = f"alarmed at {first}"
     else:
         alarmed = f"raised {score.alarms} alarms, the first at {first}"
-    if not score.candidates:
+    answer = _answer(score)
+    if not answer.candidates:
         return alarmed
-    named = _some([_sized(name, score.sizes) for name in score.candidates], 4, " or ")
+    named = _some([_sized(name, answer.sizes) for name in answer.candidates], 4, " or ")
     settled = single.isolation_delay if single else None
     return f"{alarmed}, and named {named}" + (
         "" if settled is None else f" after {rounded(settled)} s"
     )
 
 
+def _answer(score: Score) -> Score | EpisodeScore:
+    """What was named of the only fault, which may have ended early; else the last answer."""
+    return score.episodes[0] if len(score.episodes) == 1 and score.episodes[0].candidates else score
+
+
 def _sized(candidate: str, sizes: dict[str, float]) -> str:
     known = [f"{sizes[name]:.3g}" for name in candidate.split("+") if name in sizes]
-    return f"{candidate} (size {' and '.join(known)})" if known else candidate
+    return f"{candidate} (final size {' and '.join(known)})" if known else candidate
 
 
 def _requirement_row(
@@ -226,7 +232,7 @@ def _diagnosis_row(name: str, score: Score) -> dict[str, str | None]:
     labelled = any(LABELLED in episode.faults for episode in score.episodes)
     return {
         "Node": name,
-        "Answer": _some(score.candidates or [], 3) or None,
+        "Answer": _some(_answer(score).candidates or [], 3) or None,
         **_judgement(score),
         "Alarms": str(score.alarms) if score.false_alarms is None else None,
         "False alarms": number(score.false_alarms, "d"),

@@ -10,7 +10,24 @@ from numpy.typing import ArrayLike
 from hil.results.plain import legal_in_xml
 from hil.results.report.axis import Axis, tick_label
 from hil.results.report.charts import EDGE, GRID
-from hil.results.report.subplots import LEFT, LETTER, RIGHT, WIDTH, Bars, Curve, Subplot, Timeline
+from hil.results.report.subplots import (
+    DOT,
+    LANE_ROOM,
+    LEFT,
+    LEGEND_ROOM,
+    MOST_TIME_TICKS,
+    MOST_VALUE_TICKS,
+    RIGHT,
+    TICK_ROOM,
+    TITLE_ROOM,
+    WIDTH,
+    Bars,
+    Curve,
+    Subplot,
+    Timeline,
+    shortened,
+    text_width,
+)
 from plants.model import Array
 
 _FINE = 10
@@ -26,11 +43,12 @@ def timeline_svg(timeline: Timeline) -> Markup:
     for marker, right, up in timeline.named_markers():
         x = float(timeline.x(marker.time)) + right
         parts.append(_text(marker.label, x, tops[0] - up, fill=marker.colour))
-    for tick in Axis(timeline.start, timeline.end).ticks(most=10):
+    for tick in Axis(timeline.start, timeline.end).ticks(MOST_TIME_TICKS):
         x = float(timeline.x(tick))
         parts.append(_path([x, x], [bottom, bottom + 3.5], EDGE))
-        parts.append(_text(tick_label(tick), x, bottom + 14, LEFT, text_anchor="middle"))
+        parts.append(_tick(tick, x, bottom + 14, LEFT, "middle"))
     parts.append(_text("Time (s)", (LEFT + RIGHT) / 2, bottom + 27, text_anchor="middle"))
+    parts.append(_text(timeline.note, LEFT, 9, WIDTH - LEFT))
     return Markup(
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {timeline.height:g}"'
         f' font-size="9" stroke-linecap="round" stroke-linejoin="round">\n{"".join(parts)}</svg>'
@@ -38,31 +56,31 @@ def timeline_svg(timeline: Timeline) -> Markup:
 
 
 def _subplot(plot: Subplot, top: float, timeline: Timeline) -> Iterator[str]:
-    bottom = top + plot.height
-    drawn = [part for c in plot.curves for part in (c.values, c.floor) if part is not None]
-    axis = Axis.covering(np.concatenate([[], *drawn]), plot.logarithmic)
-    if plot.limits:
-        axis = Axis.covering(plot.limits, margin=0)
+    bottom, axis = top + plot.height, plot.axis
 
     def y(values: ArrayLike) -> Array:
         return np.where(np.isfinite(values), bottom - plot.height * axis.share(values), np.nan)
 
-    for tick in axis.ticks(most=5) if plot.curves else ():
+    for tick in axis.ticks(MOST_VALUE_TICKS) if plot.curves else ():
         level = float(y(tick))
         yield _path([LEFT - 3.5, RIGHT], [level, level], GRID)
-        yield _text(tick_label(tick), LEFT - 7, level + _MIDDLE, LEFT - 7, text_anchor="end")
+        yield _tick(tick, TICK_ROOM, level + _MIDDLE, TICK_ROOM, "end")
     for bars in plot.bars:
         low, high = bottom - plot.height * bars.bottom, bottom - plot.height * bars.top
         yield _bars(bars, timeline.x(np.reshape(bars.stretches, (-1, 2))), low, high)
-        yield _text(bars.label, RIGHT + 5, (low + high) / 2 + _MIDDLE, WIDTH - RIGHT - 5)
+        yield _text(bars.label, RIGHT + 5, (low + high) / 2 + _MIDDLE, LANE_ROOM)
     for marker in timeline.markers:
         dots = {"stroke_dasharray": "5 19"} if marker.dotted else {}
         yield _path(timeline.x([marker.time] * 2), [top, bottom], marker.colour, 0.9, **dots)
     for curve in plot.curves:
         floor = None if curve.floor is None else y(curve.floor)
         yield _curve(curve, timeline.x(curve.time), y(curve.values), floor)
+        if (rows := timeline.dots(plot, curve)).size:
+            apart = np.c_[y(curve.values[rows]), np.full(len(rows), np.nan)].ravel()
+            x = timeline.x(curve.time[rows]).repeat(2)
+            yield _path(x, apart, curve.colour, DOT, opacity=curve.opacity)
     yield _path([LEFT, LEFT, RIGHT], [top, bottom, bottom], EDGE)
-    yield _text(plot.title, LEFT, top - 6, font_size=10, font_weight="bold")
+    yield _text(plot.title, LEFT, top - 6, TITLE_ROOM, font_size=10, font_weight="bold")
     yield from _legend([curve for curve in plot.curves if curve.label], top)
 
 
@@ -72,7 +90,7 @@ def _legend(curves: list[Curve], top: float) -> Iterator[str]:
         level = np.full(2, top + 4 + 11.5 * row)
         band = (level, None) if curve.floor is None else (level - 3, level + 3)
         yield _curve(curve, ends, *band)
-        yield _text(curve.label, RIGHT + 30, level[0] + _MIDDLE, WIDTH - RIGHT - 30)
+        yield _text(curve.label, RIGHT + 30, level[0] + _MIDDLE, LEGEND_ROOM)
 
 
 def _bars(bars: Bars, ends: Array, low: float, high: float) -> str:
@@ -99,7 +117,7 @@ def _curve(curve: Curve, x: Array, y: Array, floor: Array | None) -> str:
 
 
 def _path(x: ArrayLike, y: ArrayLike, colour: str, width: float = 0.8, **style: object) -> str:
-    """A line with a gap at each NaN of `y`. A point between two gaps shows as a dot."""
+    """A line with a gap at each NaN of `y`. A point between two gaps is as wide as the line."""
     x, y = np.rint(_FINE * np.array([x, y], dtype=float))
     padded = np.concatenate([[np.nan], y, [np.nan]])
     before, after = padded[:-2], padded[2:]
@@ -113,15 +131,21 @@ def _path(x: ArrayLike, y: ArrayLike, colour: str, width: float = 0.8, **style: 
     return f'<path transform="scale({1 / _FINE})"{_attributes(style)} d="{steps_taken}"/>\n'
 
 
+def _tick(value: float, x: float, y: float, room: float, anchor: str) -> str:
+    """Squeezed, if it would be wider than `room`, since every digit counts."""
+    label = tick_label(value)
+    if text_width(label) <= room:
+        return _text(label, x, y, text_anchor=anchor)
+    return _text(label, x, y, text_anchor=anchor, textLength=room, lengthAdjust="spacingAndGlyphs")
+
+
 def _text(text: str, x: float, y: float, room: float = WIDTH, **style: object) -> str:
-    """Squeezed, if it would be wider than `room`."""
+    """Shortened, if it would be wider than `room`. It then shows in full under the pointer."""
     if not text:
         return ""
-    if LETTER * len(text) > room:
-        style |= {"textLength": room, "lengthAdjust": "spacingAndGlyphs"}
-    return (
-        f'<text x="{x:.1f}" y="{y:.1f}"{_attributes(style)}>{escape(legal_in_xml(text))}</text>\n'
-    )
+    short = shortened(text := legal_in_xml(text), room)
+    full = f"<title>{escape(text)}</title>" * (short != text)
+    return f'<text x="{x:.1f}" y="{y:.1f}"{_attributes(style)}>{escape(short)}{full}</text>\n'
 
 
 def _attributes(style: dict[str, object]) -> str:

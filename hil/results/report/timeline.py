@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.results.recording.recording import Block, Recording
 from hil.results.report.charts import FAULT, PALETTE, VIOLATION
 from hil.results.report.subplots import Bars, Curve, Marker, Stretches, Subplot, Timeline
-from hil.results.report.summary import crossing
+from hil.results.report.summary import counted, crossing
 from hil.results.scoring.requirements import stated_requirements
 from hil.results.scoring.result import Result
 
@@ -27,7 +28,9 @@ class SignalGroup:
     title: str
     lines: dict[str, str]
     dashed: dict[str, str] = field(default_factory=dict)
-    kind: Literal["tags", "ranked", "lanes", "statistic", "trend", "time left"] = "tags"
+    kind: Literal[
+        "tags", "residuals", "probabilities", "lanes", "statistic", "trend", "time left"
+    ] = "tags"
     likelihood: str | None = None
     """The column that holds the probability of a trend's fault."""
     true: dict[str, str] = field(default_factory=dict)
@@ -35,8 +38,9 @@ class SignalGroup:
 
 
 def timeline(recording: Recording, result: Result) -> Timeline | None:
-    groups = _tag_groups(recording)
-    groups += (group for node in result.nodes for group in _node_groups(node, recording))
+    of_tags = _tag_groups(recording)
+    of_nodes = [group for node in result.nodes for group in _node_groups(node, recording)]
+    groups = of_tags + of_nodes
     flags = [f"{node}.{kind}" for node in result.nodes for kind in ("alarm", "warning")]
     flags = [name for name in (*flags, *_CONTROLLER_FLAGS) if name in recording.columns]
     flags += [
@@ -44,26 +48,47 @@ def timeline(recording: Recording, result: Result) -> Timeline | None:
     ]
     columns = [name for g in groups for of in (g.lines, g.dashed, g.true) for name in of.values()]
     data = recording.outline([*columns, *flags, *(g.likelihood for g in groups if g.likelihood)])
-    groups = [g for g in groups if any(np.isfinite(data[c]).any() for c in g.lines.values())]
+    of_tags, left_out = _most_telling(of_tags, data)
+    groups = [
+        g for g in of_tags + of_nodes if any(np.isfinite(data[c]).any() for c in g.lines.values())
+    ]
     if len(data["time"]) < 2 or not groups:
         return None
     end, crossed = recording.end, crossing(result)
     broken = {name: s.violations for name, s in result.requirements.items() if s.violations}
     lanes = [_flag_lane(name, data, end) for name in flags]
-    lanes += [Bars(broken[n], VIOLATION, label=f"{n:.16} broken") for n in broken][:MOST_LINES]
+    lanes += [Bars(broken[n], VIOLATION, label=f"{n} broken") for n in broken][:MOST_LINES]
+    lanes += [Bars(gaps, _LINK_GAP, label="no fresh data")] if (gaps := result.link["gaps"]) else []
     shading = [
         Bars([(f["start"], f.get("end", end)) for f in result.faults], FAULT, 0.07),
-        Bars(result.link["gaps"], _LINK_GAP, 0.2),
+        Bars(gaps, _LINK_GAP, 0.2),
     ]
     subplots = [_shaded(_lanes("", lanes), shading)] if lanes else []
     shading += (Bars(stretches, VIOLATION, 0.1) for stretches in broken.values())
+    data = _with_gaps(data)
     for group in _with_likely_trends(groups, data):
         if group.kind == "time left":
             plot = _time_left(group, data, crossed)
         else:
             plot = _binary(group, data, end) if group.kind == "lanes" else _lines(group, data)
         subplots.append(_shaded(plot, shading))
-    return Timeline(data["time"][0], end, subplots, _markers(result, recording))
+    count, names = counted(len(left_out), "recorded signal"), ", ".join(left_out)
+    note = f"For lack of room, the plots leave out {count}: {names}" * bool(left_out)
+    return Timeline(data["time"][0], end, subplots, _markers(result, recording), note)
+
+
+def _with_gaps(data: Block) -> Block:
+    """Adds an empty row wherever a step in time is over ten times the long ones around it.
+
+    The long ones set the measure, as a log's rows may be uneven and an outline's come in pairs.
+    """
+    time, steps = data["time"], np.diff(data["time"])
+    padded = np.pad(steps, 20, constant_values=np.sort(steps)[len(steps) // 2])
+    usual = np.sort(sliding_window_view(padded, 41))[:, -5]
+    if not (rows := np.flatnonzero(steps > 10 * usual)).size:
+        return data
+    empty = {name: np.insert(values, rows + 1, np.nan) for name, values in data.items()}
+    return empty | {"time": np.insert(time, rows + 1, time[rows] + usual[rows])}
 
 
 def _tag_groups(recording: Recording) -> list[SignalGroup]:
@@ -93,19 +118,44 @@ def _tag_groups(recording: Recording) -> list[SignalGroup]:
             title = ".".join(column.split(".")[:2])  # `controller.gain.a` goes with `.gain.b`
             group = groups.setdefault(("controller", title), SignalGroup(title, {}))
             group.lines[column.removeprefix(f"{title}.")] = column
-    shown = list(groups.values())[:MOST_GROUPS]
-    if shown:
-        shown[-1].title += _and_more(len(groups) - MOST_GROUPS)
-    return shown
+    return list(groups.values())
 
 
-def _by_unit(lines: dict[str, str], recording: Recording) -> list[dict[str, str]]:
+def _most_telling(groups: list[SignalGroup], data: Block) -> tuple[list[SignalGroup], list[str]]:
+    """As many of the groups and their lines as fit, in their order, and the columns left out.
+
+    Tags with the largest residuals in some node go first, and constant ones last.
+    """
+    peaks: dict[str, dict[str, float]] = {}
+    for column, values in data.items():
+        node, is_residual, tag = column.partition(".residual.")
+        if is_residual:
+            peaks.setdefault(node, {})[tag] = np.nan_to_num(abs(values)).max(initial=0)
+    nodes = [(of_node, max(of_node.values()) or 1) for of_node in peaks.values()]
+
+    def weight(column: str) -> float:
+        known = data[column][np.isfinite(data[column])]
+        if not known.size or known.min() == known.max():
+            return -1 if known.size else -2
+        return max((of.get(column, 0) / largest for of, largest in nodes), default=0)
+
+    weights = {column: weight(column) for group in groups for column in group.lines.values()}
+    ranked = sorted(groups, key=lambda group: -max(map(weights.__getitem__, group.lines.values())))
+    kept: set[str] = set()
+    for group in ranked[:MOST_GROUPS]:
+        most = MOST_LANES if group.kind == "lanes" else MOST_LINES
+        kept.update(sorted(group.lines.values(), key=lambda column: -weights[column])[:most])
+    shown = [replace(g, lines={n: c for n, c in g.lines.items() if c in kept}) for g in groups]
+    return shown, [column for column in weights if column not in kept]
+
+
+def _by_unit(lines: dict[str, str], recording: Recording) -> dict[str, dict[str, str]]:
     """Splits lines that are named after tags, unless that would give too many subplots."""
-    groups: dict[str | None, dict[str, str]] = {}
+    groups: dict[str, dict[str, str]] = {}
     for name, column in lines.items():
-        unit = recording.document["tags"].get(name, {}).get("unit")
+        unit = recording.document["tags"].get(name, {}).get("unit", "")
         groups.setdefault(unit, {})[name] = column
-    return list(groups.values()) if len(groups) <= MOST_UNITS else [lines]
+    return groups if len(groups) <= MOST_UNITS else {"": lines}
 
 
 def _node_groups(node: str, recording: Recording) -> Iterator[SignalGroup]:
@@ -119,9 +169,11 @@ def _node_groups(node: str, recording: Recording) -> Iterator[SignalGroup]:
     def named(*names: str) -> dict[str, str]:
         return {name: own[name] for name in names if name in own}
 
-    for residuals in _by_unit(under(f"{node}.residual."), recording):
-        yield SignalGroup(f"{node}: residuals", residuals, kind="ranked")
-    yield SignalGroup(f"{node}: candidate probabilities", probabilities, kind="ranked")
+    for unit, residuals in _by_unit(under(f"{node}.residual."), recording).items():
+        # The unit is said of the tags, since some nodes scale their residuals.
+        title = f"{node}: residuals" + f" of signals in {unit}" * bool(unit)
+        yield SignalGroup(title, residuals, kind="residuals")
+    yield SignalGroup(f"{node}: candidate probabilities", probabilities, kind="probabilities")
     if "warning" in own:  # each fault has a unit of its own, so they share no axis
         for fault, column in under(f"{node}.size.").items():
             truth = {"true": f"fault.{fault}"} if f"fault.{fault}" in columns else {}
@@ -153,7 +205,7 @@ def _leading(weights: dict[str, float]) -> list[str]:
 
 def _prominent(group: SignalGroup, data: Block) -> dict[str, str]:
     """The lines of a group, or those that stand out if there are too many to draw."""
-    if len(group.lines) <= MOST_LINES or group.kind != "ranked":
+    if len(group.lines) <= MOST_LINES:
         return group.lines
     size = {label: np.nan_to_num(abs(data[c]), posinf=0) for label, c in group.lines.items()}
     labels = _leading({label: values.max() for label, values in size.items()})
@@ -162,18 +214,22 @@ def _prominent(group: SignalGroup, data: Block) -> dict[str, str]:
 
 
 def _lines(group: SignalGroup, data: Block) -> Subplot:
-    time, curves, named = data["time"], [], list(group.lines) != [group.title]
-    for (label, column), colour in zip(_prominent(group, data).items(), PALETTE, strict=False):
-        curves.append(Curve(time, data[column], colour, _shortened(label) if named else ""))
+    time, curves, lines = data["time"], [], _prominent(group, data)
+    title, named = group.title, len(lines) > 1 or group.kind in ("trend", "statistic")
+    if not named and list(lines) != [title]:
+        title += f" \N{EM DASH} {next(iter(lines))}"
+    for (label, column), colour in zip(lines.items(), PALETTE, strict=False):
+        curves.append(Curve(time, data[column], colour, label if named else ""))
         if label in group.true:
             curves.append(Curve(time, data[group.true[label]], colour, width=3, opacity=0.3))
     for label, column in group.dashed.items():
-        if group.kind == "trend" or label in list(group.lines)[:MOST_LINES]:
+        if group.kind == "trend" or label in lines:
             name = label if group.kind == "trend" else ""
             curves.append(Curve(time, data[column], _TRUTH, name, width=0.7, dashed=True))
     dashes = group.kind == "tags" and bool(group.dashed)
-    title = group.title + "; set points dashed" * dashes + "; true values pale" * bool(group.true)
-    return Subplot(title, curves, logarithmic=group.kind == "statistic")
+    title += "; set points dashed" * dashes + "; true values pale" * bool(group.true)
+    limits = (-0.05, 1.05) if group.kind == "probabilities" else None
+    return Subplot(title, curves, logarithmic=group.kind == "statistic", limits=limits)
 
 
 def _time_left(group: SignalGroup, data: Block, crossed: float | None) -> Subplot:
@@ -195,9 +251,9 @@ def _time_left(group: SignalGroup, data: Block, crossed: float | None) -> Subplo
 
 
 def _binary(group: SignalGroup, data: Block, end: float) -> Subplot:
-    shown = list(group.lines.items())[:MOST_LANES]
-    on = [Bars(_while(data[c] > 0.5, data, end), PALETTE[0], label=_shortened(n)) for n, c in shown]
-    plot = _lanes(group.title + _and_more(len(group.lines) - MOST_LANES), on)
+    shown = group.lines.items()
+    on = [Bars(_while(data[c] > 0.5, data, end), PALETTE[0], label=n) for n, c in shown]
+    plot = _lanes(group.title, on)
     known = [  # a line under each lane, so that off differs from not known
         Bars(_while(np.isfinite(data[column]), data, end), lane.colour, 1, lane.bottom, lane.bottom)
         for lane, (_, column) in zip(plot.bars, shown, strict=True)
@@ -242,11 +298,3 @@ def _while(on: Any, data: Block, end: float) -> Stretches:
     edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
     times: Stretches = np.append(data["time"], end)[edges].reshape(-1, 2).tolist()
     return times
-
-
-def _shortened(name: str) -> str:
-    return name if len(name) <= 16 else f"{name[:7]}…{name[-8:]}"
-
-
-def _and_more(hidden: int) -> str:
-    return f" (and {hidden} more in signals.csv)" if hidden > 0 else ""

@@ -78,7 +78,10 @@ def test_residuals_in_different_units_get_an_axis_each(tmp_path):
     result = score_recording(recording)
     write_report(recording, result)
     drawn = re.findall(r"<text[^>]*>(.*?)</text>", result.report.read_text(encoding="utf-8"))
-    assert drawn.count("n: residuals") == 2
+    assert [text for text in drawn if "residuals" in text] == [
+        "n: residuals of signals in K",
+        "n: residuals of signals in mol/mol \N{EM DASH} co2",
+    ]
     assert any(text.endswith("e\N{MINUS SIGN}06") for text in drawn)
 
 
@@ -136,6 +139,16 @@ def test_a_rigs_jitter_is_rounded_for_people_alone(tmp_path):
     assert result.faults[0]["start"] == 186.0012
 
 
+def test_a_fault_that_ends_early_is_named_with_its_last_size(tmp_path):
+    def answer(time):
+        named = {"leak1": time / 1000} if 25 <= time < 65 else {}
+        return Diagnosis(bool(named), list(named), sizes=named)
+
+    recording, result = recorded(tmp_path, RAMP | {"until": 60}, answer)
+    assert "and named leak1 (final size 0.059) after 5 s." in said(recording, result)[1]
+    assert summary.tables(result, {})[0].rows[0][:2] == ["n", "leak1"]
+
+
 def test_binary_signals_share_one_panel_of_lanes(tmp_path):
     tags = {f"v{i}": Tag(f"v{i}", role="actuator", data_type="bool") for i in range(12)}
     tags["air"] = Tag("air", "°C", role="disturbance")
@@ -148,7 +161,7 @@ def test_binary_signals_share_one_panel_of_lanes(tmp_path):
     write_report(recording, result := score_recording(recording))
     drawn = re.findall(r"<text[^>]*>(.*?)</text>", result.report.read_text(encoding="utf-8"))
     assert drawn[:13] == [*list(tags)[:12], "Commands (filled while on)"]
-    assert "Disturbances (°C)" in drawn
+    assert "Disturbances (°C) \N{EM DASH} air" in drawn
 
 
 def test_the_figure_shows_what_the_page_does(tmp_path):

@@ -12,7 +12,18 @@ from matplotlib.scale import SymmetricalLogTransform
 
 from hil.results.report.axis import Axis, tick_label
 from hil.results.report.charts import EDGE, GRID
-from hil.results.report.subplots import LEFT, RIGHT, WIDTH, Bars, Curve, Marker, Subplot, Timeline
+from hil.results.report.figure import timeline_figure
+from hil.results.report.subplots import (
+    DOT,
+    LEFT,
+    RIGHT,
+    WIDTH,
+    Bars,
+    Curve,
+    Marker,
+    Subplot,
+    Timeline,
+)
 from hil.results.report.svg import timeline_svg
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -105,7 +116,7 @@ def test_any_values_stay_inside_their_subplot(values, logarithmic):
 def test_a_line_has_gaps_and_a_level_stretch_has_only_its_ends():
     svg = drawn(red([1, 2, NAN, 3, INF, 4, 4, 4, 4, -INF]))
     times = [read_off(svg, points)[0].round().tolist() for points in pieces(svg, "red")]
-    assert times == [[0, 1], [3], [5, 8]]
+    assert times == [[0, 1], [3], [5, 8], [3]]  # the lone point gets a dot as well
 
 
 @pytest.mark.parametrize("level", [0, -310, 1e-9])
@@ -128,6 +139,59 @@ def test_bars_of_any_height_cover_their_stretches_within_the_time_shown(top):
     svg = drawn(bars=[Bars([(-5, 1), (5, 99)], "red", top=top)])
     ends = [end for bar in pieces(svg, "red") for end in (bar[:, 0].min(), bar[:, 0].max())]
     assert ends == pytest.approx(LEFT + (RIGHT - LEFT) * np.array([0, 0.1, 0.5, 1]))
+
+
+def both(*curves, end=10, **subplot):
+    """The SVG, and the axes that matplotlib has drawn."""
+    figure = timeline_figure(Timeline(0, end, [Subplot("Title", curves, **subplot)]))
+    figure.draw_without_rendering()
+    return drawn(*curves, end=end, **subplot), figure.axes[0]
+
+
+def test_a_piece_of_line_too_short_to_see_is_a_dot():
+    svg, axes = both(red([1, NAN, 2, 2, NAN, 3, 9, NAN, 4]), end=2000)
+    [dots] = [line for line in axes.lines if line.get_marker() == "o"]
+    assert dots.get_xydata().tolist() == [[0, 1], [2, 2], [8, 4]]
+    _, values = read_off(svg, np.concatenate(pieces(svg, 10 * DOT, "stroke-width")))
+    assert values == pytest.approx([1, 2, 4], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("values", "logarithmic"),
+    [
+        ([1.7e308, -1.7e308, 1], False),
+        ([101324.99, 101325.01], False),
+        ([0, 1], True),
+        ([1.6, 38], True),
+        ([0, 1.7e308], True),
+    ],
+)
+def test_the_figure_has_the_same_ticks_at_the_same_places(values, logarithmic):
+    svg, axes = both(red(values), logarithmic=logarithmic)
+    for anchor, labels in [("middle", axes.get_xticklabels()), ("end", axes.get_yticklabels())]:
+        texts = [text.text for text in svg.iterfind(f"*[@text-anchor='{anchor}']")]
+        assert [label.get_text() for label in labels] == [t for t in texts if t != "Time (s)"]
+        assert all(label.get_window_extent().x0 > 0 for label in labels)
+    heights = axes.transData.transform([(0, tick) for tick in axes.get_yticks()])[:, 1]
+    levels = (axes.figure.bbox.height - heights) * 72 / axes.figure.dpi
+    assert levels == pytest.approx([line[0, 1] for line in pieces(svg, GRID)], abs=0.1)
+    assert min(-np.diff(levels)) > 9
+
+
+def test_the_figures_ticks_follow_limits_that_the_user_sets():
+    _, axes = both(red([0, 100]))
+    axes.set_ylim(40, 42)
+    assert axes.get_yticks().tolist() == [40, 40.5, 41, 41.5, 42]
+
+
+def test_long_names_fit_and_the_page_has_them_in_full():
+    names = ["PUMP_DISCHARGE_PRESSURE", "W" * 30, "Motor winding 1 temperature", "1234567890" * 3]
+    curves = [red([1, 2], label=name) for name in [*names, "short"]]
+    svg, axes = both(*curves, bars=[Bars([(0, 1)], "blue", label=names[0])])
+    assert [title.text for title in svg.iterfind("*/{*}title")] == [names[0], *names]
+    for text in [*axes.get_legend().texts, *axes.texts]:
+        assert text.get_window_extent().x1 < axes.figure.bbox.width
+        assert text.get_text() in [element.text for element in svg]
 
 
 def test_a_late_markers_name_clears_the_title_and_the_edge():
