@@ -36,9 +36,10 @@ _KERNELS = {
 @contextmanager
 def precompiling(bench: Bench) -> Iterator[None]:
     """The second process works from the start of the block, and this one joins in at its end."""
-    types = {node.type for node in bench.nodes.values()}
+    has_spare_core = usable_cores() > 1 and not is_child()  # A campaign's workers fill every core.
+    types = {node.type for node in bench.nodes.values() if has_spare_core}
     waiting = deque(name for name in _KERNELS if _KERNELS[name] in types and not _is_cached(name))
-    if not waiting or usable_cores() < 2 or is_child():  # A campaign's workers fill every core.
+    if not waiting:
         yield
         return
     if sys.stderr and sys.stderr.isatty():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Self
 
@@ -84,7 +84,8 @@ class Run:
         folder = None if out is None else Path(out)
         require_unused(folder)
         with ExitStack() as stack:
-            with precompiling(bench):
+            # Paced nodes compile in processes of their own, and this one need not import numba.
+            with precompiling(bench) if self._clock.lockstep else nullcontext():
                 self._engine = engine = stack.enter_context(Engine(bench, self._clock))
             engine.link_faults.give_up_after = bench.timeouts.link
             self._hosts = start_nodes(engine, link, nodes or {}, modbus, opcua)

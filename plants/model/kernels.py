@@ -13,7 +13,6 @@ parameters, then the rates of the last few of those. Anything after that is carr
 
 from __future__ import annotations
 
-import math
 from typing import Annotated, Any
 
 import numpy as np
@@ -157,13 +156,6 @@ def observe(layout: Layout, theta: Vector, z: Vector, u: Vector, out: Vector) ->
     observe_points(layout, theta, point, u, reading)
     for i in range(out.size):
         out[i] = reading[0, i]
-
-
-@in_place
-def wander(z: Vector, steps: Vector, dt: float, low: Vector, high: Vector) -> None:
-    """A random walk over `dt`, within bounds. `steps` are those of one second."""
-    for i in range(z.size):
-        z[i] = clip(z[i] + steps[i] * math.sqrt(dt), low[i], high[i])
 
 
 @inlined

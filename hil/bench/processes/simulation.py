@@ -39,19 +39,13 @@ class Simulation(Process):
         return cls(bench, _required(bench, plant))
 
     def __init__(self, bench: Bench, plant: Plant) -> None:
-        from plants.model import kernels  # numba is slow to import
-        from plants.model.jit import as_annotated
-
-        self._advance, self._observe = kernels.advance, kernels.observe
-        self._wander = as_annotated(kernels.wander)  # now, so that no scan waits for it
         self.plant = plant = bench.simulation.apply(plant)
         self.tags = simulation_tags(plant)
         self._drivers = drivers(bench, plant)
         self._start(bench, {name: driver.at(0) for name, driver in self._drivers.items()})
         self._time, self._history = 0.0, InputHistory(plant, before=self._commands)
         self._arrived = self._commands.copy()
-        self._low = np.array([x.low for x in plant.states], dtype=float)
-        self._high = np.array([x.high for x in plant.states], dtype=float)
+        self._low, self._high = np.array([[x.low, x.high] for x in plant.states], dtype=float).T
         self._readings = np.empty(len(plant.outputs))
         self._noise = _sensor_noise(plant, bench.simulation, bench.seed)
         self._disturbance = _disturbance(plant, bench.seed)
@@ -67,7 +61,9 @@ class Simulation(Process):
 
     def _start(self, bench: Bench, disturbances: dict[str, float]) -> None:
         """Makes the arrays `_states`, `_commands` and `_sizes`, the last of the process faults."""
-        plant = self.plant
+        from plants.model import kernels  # numba is slow to import
+
+        self._advance, self._observe, plant = kernels.advance, kernels.observe, self.plant
         self.model = model = Model(plant)
         self.state, self._commands = _first_rest(bench, model, self.tags, disturbances)
         self._states = self.state[: len(plant.states)]
@@ -95,7 +91,7 @@ class Simulation(Process):
     def advance(self, time: float) -> None:
         dt, self._time = float(time - self._time), time
         if dt > 0:
-            history = self._history
+            history, states = self._history, self._states
             if history.delays:
                 for arrived, seconds in history.follow(self._commands, dt):
                     self._move(arrived, seconds, history.time)
@@ -103,7 +99,8 @@ class Simulation(Process):
             else:
                 self._arrived = self._commands.copy()
                 self._move(self._arrived, dt, time)
-            self._wander(self._states, next(self._disturbance), dt, self._low, self._high)
+            states += next(self._disturbance) * math.sqrt(dt)
+            np.minimum(np.maximum(states, self._low), self._high, out=states)
         if self._drivers:
             self.write({name: driver.at(time) for name, driver in self._drivers.items()})
 

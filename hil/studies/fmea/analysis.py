@@ -47,10 +47,11 @@ class FmeaAnalysis:
         searches = [] if healthy.dangerous or healthy.error or false_alarm else self._searches
         for one in searches:
             one.take(listed)
+        until_alarm = nodes_only_watch(self._bench)
         # All go on side by side, so that each round has runs for many workers.
         while wanted := [(one, size) for one in searches for size in one.wanted()]:
             modes = [one.mode(size) for one, size in wanted]
-            effects = effects_of(modes, until_alarm=nodes_only_watch(self._bench))
+            effects = effects_of(modes, until_alarm)
             for (one, size), effect in zip(wanted, effects, strict=True):
                 one.effects[size] = effect
         document = {
