@@ -192,7 +192,7 @@ class Diagnoser:
         if bank.hypotheses:
             bank.branch(bank.detectors, commands)
             carry_effect(np.eye(2), 0.0, 0.0, 0.0)
-            model.observe(bank.hypotheses[0].point)
+            model.observe(bank.hypotheses[0].point)  # `point` has a kernel too
             Diagnoser._warm = True
 
     @property

@@ -14,6 +14,7 @@ from plants.model.jit import kernel
 from plants.model.kernels import (
     OUTPUTS,
     Array,
+    IndexMatrix,
     Layout,
     advance_points,
     observe_jacobian,
@@ -66,7 +67,13 @@ def mix(
 
 @kernel
 def predict_modes(
-    layouts: Layout, theta: Array, states: Array, covariances: Array, u: Array, dt: float, q: Array
+    layouts: IndexMatrix,
+    theta: Array,
+    states: Array,
+    covariances: Array,
+    u: Array,
+    dt: float,
+    q: Array,
 ) -> None:
     jacobian = np.empty(covariances.shape[1:])
     for j in range(len(states)):
@@ -75,7 +82,7 @@ def predict_modes(
 
 @kernel
 def update_modes(
-    layouts: Layout,
+    layouts: IndexMatrix,
     theta: Array,
     states: Array,
     covariances: Array,

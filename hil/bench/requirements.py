@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hil.bench.config.requirement import RequirementSettings
 from hil.bench.formulas import Column, Columns, Truth
+from hil.bench.spans import spans
 
 _JITTER = 0.02
 """The share of a period by which a paced scan may miss a deadline and still count."""
@@ -128,8 +129,7 @@ def _running_max(values: Column, ends: NDArray[np.intp]) -> Column:
 
 
 def _stretches(time: Column, on: Mask) -> list[list[float]]:
-    edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
-    starts, ends = np.append(time, time[-1])[edges].reshape(-1, 2).T
+    starts, ends = np.append(time, time[-1])[spans(on)].T
     gaps = np.sort(np.argsort(starts[1:] - ends[:-1], kind="stable")[1 - _MOST_VIOLATIONS :])
     merged = np.column_stack([starts[np.append(0, gaps + 1)], ends[np.append(gaps, -1)]])
     stretches: list[list[float]] = merged.round(9).tolist()

@@ -41,9 +41,12 @@ def clip(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
-@inlined
-def nudge(value: float) -> float:
+def difference_step(value: Any) -> Any:
+    """For a finite difference at a number, or at each of an array's."""
     return 1e-7 * (abs(value) + 0.1)
+
+
+nudge = inlined(difference_step)
 
 
 @inlined

@@ -177,7 +177,8 @@ class Model:
         """The Jacobians F of `advance` and H of `observe`, by the state."""
         z, u, kernels = self._state(z), self._input(u), self._kernels
         require_room(self, z.size + 1)
-        steps = 1e-7 * (np.abs(z) + 0.1)
+        # As `advance_jacobian` and `observe_jacobian`, which a run then need not compile.
+        steps = kernels.difference_step(z)
         points = z + np.vstack([np.diag(steps), np.zeros(z.size)])
         readings = np.empty((len(points), len(self.output_names)))
         kernels.observe_points(self.layout, self.theta, points, u, readings)

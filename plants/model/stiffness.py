@@ -51,7 +51,7 @@ def choose_solver(plant: Plant, layout: Layout, theta: Array) -> None:
 
 @np.errstate(all="ignore")
 def _spectral_radius(layout: Layout, theta: Array, x: Array, u: Array, inwards: Array) -> float:
-    steps = 1e-7 * (np.abs(x) + 0.1) * inwards
+    steps = kernels.difference_step(x) * inwards
     address = int(layout[kernels.DYNAMICS])
     rates = np.array([evaluate(address, p, u, theta, x.size) for p in (x, *(x + np.diag(steps)))])
     jacobian = (rates[1:] - rates[0]) / steps[:, None]

@@ -156,8 +156,8 @@ class FilterBank:
     @np.errstate(all="ignore")  # What overflows is weeded out as unsound.
     def branch(self, ready: list[GlrDetector], commands: Array) -> None:
         """Hands what some detectors have found over to filters of their own."""
-        best = max(self.hypotheses[0].score, *map(_score, ready))
         leader = self.hypotheses[0]
+        best = max(leader.score, *map(_score, ready))
         # That a rival far behind needs a change says nothing against a leader that has long fitted.
         close = any(d.odds > FIRES and d.score > leader.score - TESTED_WITHIN for d in ready)
         if close or leader.healthy or not leader.steady:

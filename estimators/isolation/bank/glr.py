@@ -305,6 +305,7 @@ def _best_odds(kinds: Array, slots: Array, sums: Array, noises: Array) -> float:
             match, information = sums[MATCH, c], sums[INFORMATION, c]
             # Most fall short on their fit alone, which spares the logarithms.
             needed = 2 * information * (best + cost + sums[HANDICAP, c])
+            # With `&` in place of `and`, there is one branch fewer that cannot be predicted.
             if (match * match > needed) & (match * kinds[SIGN, kind] >= 0) and information > 0:
                 size = match / information
                 occam = math.log(math.sqrt(1 + information * prior) * (1 + size * size / prior))

@@ -22,7 +22,7 @@ from estimators.isolation.bank.explanation import (
     rate_of,
     unknown_input,
 )
-from plants.model.kernels import Array, Layout, observe_points
+from plants.model.kernels import Array, IndexMatrix, observe_points
 
 CHANGES_SAMPLES = 60
 HEALTHY_CLAIM = Explanation()
@@ -231,7 +231,7 @@ class HypothesisFilter:
         slack = self.slack and self.slack * self.system.faults[distortion.type.acts_as].typical
         distortion.act(float(value), dt, self.state, self.covariance, slack)
 
-    def _overruled(self, forced: Collection[str]) -> tuple[Layout, Array | None]:
+    def _overruled(self, forced: Collection[str]) -> tuple[IndexMatrix, Array | None]:
         """The wiring and the commands obeyed, while an interlock hides some actuators' faults."""
         hidden = [f"{kind}_{name}" for name in forced for kind in ("offset", "stuck")]
         wiring = self.wiring.copy()

@@ -12,7 +12,7 @@ from estimators.isolation.bank.belief import Belief, log_below, log_below_each
 from estimators.isolation.bank.explanation import rate_of
 from estimators.isolation.bank.glr import Change, GlrDetector
 from estimators.isolation.bank.pruning import MAX_ALIKE, MAX_HYPOTHESES
-from plants.model.kernels import Array, Layout
+from plants.model.kernels import Array, IndexMatrix, Layout
 
 ONSET_MARGIN = 6.0
 """An onset of a likely change is dropped if it is behind the best by this many nats."""
@@ -25,7 +25,7 @@ MOST_STATES = 600
 
 Choice = tuple[Layout, Array]
 """Some groups, each with the log odds of the onsets that are to be merged, and −∞ for others."""
-Onsets = tuple[Layout, Layout]
+Onsets = tuple[IndexMatrix, IndexMatrix]
 """A column of groups, and a row of onsets' slots for each."""
 
 
@@ -35,7 +35,7 @@ class OnsetFit:
     Arrays go by member, then group, then onset.
     """
 
-    def __init__(self, detector: GlrDetector, groups: Layout) -> None:
+    def __init__(self, detector: GlrDetector, groups: IndexMatrix) -> None:
         self.detector, self.groups = detector, groups
         match, own, handicaps = detector.sums.reshape(3, -1, detector.onsets)
         typical, sign, costs = detector.kinds[[glr.TYPICAL, glr.SIGN, glr.COST], :, None]

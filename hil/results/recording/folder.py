@@ -20,9 +20,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def require_unused(out: Path | None) -> None:
-    if out is not None and any((out / name).exists() for name in FILES):
+    if out is None:
+        return
+    if any((out / name).exists() for name in FILES):
         raise InputError(f"{out} already holds a run, which is kept; choose another --out")
-    if out is not None and (file := next(filter(Path.is_file, (out, *out.parents)), None)):
+    if file := next(filter(Path.is_file, (out, *out.parents)), None):
         raise InputError(f"cannot write to {out}: {file} is a file; choose another place")
 
 

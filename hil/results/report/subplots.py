@@ -11,6 +11,7 @@ from unicodedata import east_asian_width
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hil.bench.spans import spans
 from hil.results.report.axis import Axis
 from plants.model import Array
 
@@ -112,7 +113,7 @@ class Timeline:
     def dots(self, plot: Subplot, curve: Curve) -> NDArray[np.intp]:
         """The first row of each piece of a line that is too short to see, and so gets a dot."""
         known = np.isfinite(curve.values)
-        starts = np.flatnonzero(known & np.diff(known, prepend=False))
+        starts = spans(known)[:, 0]
         if curve.floor is not None or not starts.size:
             return starts[:0]
         places = np.where(

@@ -7,6 +7,7 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
+from hil.bench.spans import spans
 from hil.results.plain import legal_in_xml
 from hil.results.report.axis import Axis, tick_label
 from hil.results.report.charts import EDGE, GRID
@@ -107,10 +108,9 @@ def _curve(curve: Curve, x: Array, y: Array, floor: Array | None) -> str:
     if floor is None:
         dashes = {"stroke_dasharray": "24 18"} if curve.dashed else {}
         return _path(x, y, curve.colour, curve.width, opacity=curve.opacity, **dashes)
-    edges = np.flatnonzero(np.diff(np.isfinite(y + floor), prepend=False, append=False))
     outlines = [  # along the top and back along the floor, and then a gap
         np.r_[np.c_[x, y][start:end], np.c_[x, floor][start:end][::-1], [[np.nan, np.nan]]]
-        for start, end in edges.reshape(-1, 2)
+        for start, end in spans(np.isfinite(y + floor))
     ]
     x, y = np.concatenate([np.empty((0, 2)), *outlines]).T
     return _path(x, y, "none", fill=curve.colour, opacity=curve.opacity)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hil.bench.spans import spans
 from hil.results.recording.recording import Block, Recording
 from hil.results.report.charts import FAULT, PALETTE, VIOLATION
 from hil.results.report.subplots import Bars, Curve, Marker, Stretches, Subplot, Timeline
@@ -295,6 +296,5 @@ def _markers(result: Result, recording: Recording) -> list[Marker]:
 
 
 def _while(on: Any, data: Block, end: float) -> Stretches:
-    edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
-    times: Stretches = np.append(data["time"], end)[edges].reshape(-1, 2).tolist()
+    times: Stretches = np.append(data["time"], end)[spans(on)].tolist()
     return times

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from drivers.errors import InputError, unknown
 from hil.bench.config.bench import Bench
 from hil.bench.foreign import FOREIGN
 from hil.bench.formulas import Formula
+from hil.bench.spans import spans
 from hil.results.recording.recording import Recording
 from hil.results.scoring.history import History
 from hil.results.scoring.requirements import read_signals
@@ -83,6 +82,5 @@ def _rising_edges(alarm: Formula, recording: Recording) -> list[float]:
     data = read_signals(alarm.tags, recording, History(recording))
     if lacking := alarm.tags - data.keys():
         raise InputError(f"fmea.alarm: {unknown('signal', min(lacking), recording.columns)}")
-    on = alarm.truth(data).holds
-    times: list[float] = data["time"][on & np.diff(on, prepend=False)].tolist()
+    times: list[float] = data["time"][spans(alarm.truth(data).holds)[:, 0]].tolist()
     return times
